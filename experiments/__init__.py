@@ -1,0 +1,1 @@
+"""Benchmarks, the scaling study and the reproduction of the paper."""

@@ -1,0 +1,1 @@
+"""Metrics, statistics, bounds and proofs."""

@@ -1,0 +1,1 @@
+"""The `orp3d` command: one module a subcommand."""

@@ -1,0 +1,52 @@
+"""The errors that bad input raises, and the checks that several layers share."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the place, the value and the fix."""
+
+
+class BatteryError(InputError):
+    """No plan that was found stays within the network's battery."""
+
+
+def whole_number(name: str, value: object, *, least: int, most: int = 2**31 - 1) -> int:
+    """`value` as an int, or an error unless it is a whole number from `least` to `most`."""
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool) and least <= int(value) <= most:
+        return int(value)
+    raise InputError(f"{name} is {value!r}; give a whole number from {least} to {most:,}.")
+
+
+def _finite(value: object) -> float:
+    """`value` as a float; NaN, which fails every comparison, for anything but a finite number."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < math.inf:
+        return float(value)
+    return math.nan
+
+
+def positive_number(name: str, value: object, *, or_zero: bool = False) -> float:
+    """`value` as a float, or an error unless it is finite and above zero."""
+    number = _finite(value)
+    if number > 0 or (or_zero and number == 0):
+        return number
+    raise InputError(f"{name} is {value!r}; give a finite number {'of 0 or more' if or_zero else 'above 0'}.")
+
+
+def probability(name: str, value: object) -> float:
+    """`value` as a float, or an error unless it lies from 0 to 1."""
+    number = _finite(value)
+    if 0 <= number <= 1:
+        return number
+    raise InputError(f"{name} is {value!r}; give a probability from 0 to 1.")
+
+
+def unknown_name(kind: str, value: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, with the nearest one that is."""
+    names = list(known)
+    nearest = difflib.get_close_matches(str(value).lower(), names, n=1)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    return InputError(f"Unknown {kind} {value!r}.{hint} Choose from: {', '.join(names)}.")

@@ -1,0 +1,1 @@
+"""Pure JAX functions of one plan, and the schedules that run them."""

@@ -1,0 +1,61 @@
+"""A front: the plans that no other plan at hand beats in both relays and energy."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from orp3d_jax.problem.network import Network
+from orp3d_jax.problem.scoring import evaluate
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Front:
+    """P non-dominated plans, fewest relays first."""
+
+    relays: np.ndarray  # [P] int32
+    energy: np.ndarray  # [P] float64 joules a round at the hardest-worked node
+    assignments: np.ndarray  # [P, n] int32, each sensor's site
+    proven: np.ndarray  # [P] bool, shown to be Pareto-optimal by the algorithm that found it
+
+    def __len__(self) -> int:
+        return len(self.relays)
+
+    def __repr__(self) -> str:
+        rows = [
+            f"{relays:6d}  {energy * 1e3:12.6g}{'  proven' if proven else ''}"
+            for relays, energy, proven in zip(self.relays, self.energy, self.proven, strict=True)
+        ]
+        return "\n".join([f"Front of {len(self)} plans", "relays   energy (mJ)", *rows])
+
+
+def non_dominated(relays: np.ndarray, energy: np.ndarray) -> np.ndarray:
+    """Indices of the non-dominated points among [K], fewest relays first; of equal points, the first."""
+    order = np.lexsort((energy, relays))
+    lowest_before = np.minimum.accumulate(np.concatenate([[np.inf], energy[order]]))[:-1]
+    return order[energy[order] < lowest_before]
+
+
+def best_of(fronts: list[Front]) -> Front:
+    """The non-dominated plans of several fronts. A point is proven if any of them proved it."""
+    relays, energy, plans, proven = (
+        np.concatenate([getattr(front, name) for front in fronts])
+        for name in ("relays", "energy", "assignments", "proven")
+    )
+    proven_first = np.argsort(~proven, kind="stable")
+    keep = proven_first[non_dominated(relays[proven_first], energy[proven_first])]
+    return Front(relays[keep], energy[keep], plans[keep], proven[keep])
+
+
+def front_of_plans(network: Network, plans: np.ndarray) -> Front:
+    """The front of feasible `plans` [K, n], scored in float64. The battery is not applied."""
+    relays, energy = evaluate(network, plans)
+    keep = non_dominated(relays, energy)
+    return Front(relays[keep], energy[keep], plans[keep].astype(np.int32), np.zeros(len(keep), bool))
+
+
+def within_battery(network: Network, front: Front) -> Front:
+    """`front` without the plans that exceed the network's battery."""
+    if network.battery is None:
+        return front
+    keep = front.energy <= network.battery
+    return Front(front.relays[keep], front.energy[keep], front.assignments[keep], front.proven[keep])

@@ -1,0 +1,1 @@
+"""Running algorithms: batches, chunks of generations, devices, sweeps and results."""
