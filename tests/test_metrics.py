@@ -1,0 +1,139 @@
+import moocore
+import numpy as np
+import pytest
+
+from orp3d_jax import InputError
+from orp3d_jax.analysis import metrics
+
+INF, NAN = np.inf, np.nan
+
+
+def random_fronts(seed, shape):
+    """Unsorted points on a coarse grid, so with ties, duplicates and dominated ones, and with padding."""
+    rng = np.random.default_rng(seed)
+    relays, energy = rng.integers(1, 13, shape), rng.integers(1, 13, shape) / 4
+    padding = rng.random(shape) < rng.random((*shape[:-1], 1))
+    return np.where(padding, 0, relays), np.where(padding, rng.choice([INF, NAN], shape), energy)
+
+
+def listed(relays, energy):
+    return [(k, e) for k, e in zip(relays, energy, strict=True) if np.isfinite(e)]
+
+
+def test_hypervolume_and_front_size_agree_with_moocore():
+    relays, energy = random_fronts(0, (200, 9))
+    nadir = np.array([10, 2.5])  # some points lie beyond it
+    volumes, sizes = metrics.hypervolume(relays, energy, nadir), metrics.front_size(relays, energy)
+    for run in range(200):
+        points = np.array(listed(relays[run], energy[run])).reshape(-1, 2)
+        assert volumes[run] == pytest.approx(moocore.hypervolume(points / nadir, ref=[1, 1]), abs=1e-14)
+        assert sizes[run] == (moocore.is_nondominated(points).sum() if len(points) else 0)
+
+
+def test_hypervolume_is_the_same_to_the_bit_whatever_the_padding():
+    energy = np.sort(np.random.default_rng(1).random((50, 30)))[:, ::-1]
+    relays = np.broadcast_to(np.arange(1, 31), energy.shape)
+    plain = metrics.hypervolume(relays, energy, (37, 1.1))
+    for extra in (1, 7, 200):
+        wide = np.pad(relays, [(0, 0), (0, extra)]), np.pad(energy, [(0, 0), (0, extra)], constant_values=INF)
+        assert np.array_equal(metrics.hypervolume(*wide, (37, 1.1)), plain)
+
+
+def test_each_run_may_have_its_own_nadir():
+    assert metrics.hypervolume([[1], [1]], [[1], [1]], [[2, 2], [4, 2]]).tolist() == [0.25, 0.375]
+
+
+def test_coverage_agrees_with_its_definition():
+    a, b = random_fronts(2, (100, 6)), random_fronts(3, (100, 8))
+    found = metrics.coverage(*a, *b)
+    for run in range(100):
+        ours, theirs = listed(a[0][run], a[1][run]), listed(b[0][run], b[1][run])
+        beaten = [any(p[0] <= q[0] and p[1] <= q[1] and p != q for p in ours) for q in theirs]
+        assert found[run] == pytest.approx(np.mean(beaten) if beaten else NAN, nan_ok=True)
+
+
+def test_coverage_difference_averages_over_all_pairs_of_runs():
+    ours, theirs = ([[1], [3]], [[1], [3]]), ([[2], [3], [4]], [[2], [3], [4]])
+    assert metrics.coverage_difference(*ours, *theirs) == pytest.approx((3 - 1 + 0 + 1) / 6)
+    assert metrics.coverage_difference(*theirs, *ours) == pytest.approx(-0.5)
+
+
+def test_spread_by_hand():
+    # Normalised gaps of 0.5 and 1, each 0.25 from their mean; the point (9, 30) is dominated.
+    assert metrics.spread([4, 1, 10, 9], [18, 26, 2, 30], (10, 20)) == pytest.approx(0.25 / 0.75)
+    assert metrics.spread([1, 2, 3], [3, 2, 1], (4, 4)) == 0
+
+
+def test_exact_points_and_excess_relays_by_hand():
+    exact = [2, 3, 5, 0], [9.0, 6.0, 1.0, INF]
+    found = [2, 4, 7, 0], [9.0 * (1 + 1e-14), 6.0 * (1 - 1e-14), 2.0, INF]
+    assert metrics.exact_points(*found, *exact) == pytest.approx(1 / 3)
+    np.testing.assert_array_equal(metrics.excess_relays(*found, *exact), [0, 1, 2, NAN])
+    assert metrics.exact_points([2], [9.0 * (1 + 1e-9)], *exact) == 0
+
+
+def test_extremes_ignore_padding():
+    fronts = [[0, 4, 6], [0, 0, 0]], [[NAN, 2, 1], [INF, INF, -INF]]
+    np.testing.assert_array_equal(metrics.fewest_relays(*fronts), [4, NAN])
+    np.testing.assert_array_equal(metrics.lowest_energy(*fronts), [1, NAN])
+
+
+def test_wins_leave_out_ties_rounding_and_gaps():
+    assert metrics.wins([2, 1, 0.1 + 0.2, NAN, 0], [1, 1, 0.3, 0, 1]) == 1
+
+
+def test_one_point_and_zero_volume_leave_a_mean_intact():
+    relays, energy = [[4, 0, 0], [1, 2, 3]], [[4, INF, INF], [3, 2, 1]]
+    volumes = metrics.hypervolume(relays, energy, (4, 4))
+    assert volumes.tolist() == [0, 0.375]
+    np.testing.assert_array_equal(metrics.spread(relays, energy, (4, 4)), [NAN, 0])
+    assert metrics.mean(metrics.convergence_ratio(volumes / 2, volumes)) == 0.5
+    assert np.isnan(metrics.spread([1, 2], [2, 1], (4, 4)))
+    assert np.isnan(metrics.mean([NAN, NAN]))
+    assert metrics.hypervolume([1], [0], (4, 0)) == 0
+
+
+def test_fronts_without_points():
+    none, one = (np.zeros((3, 0)), np.zeros((3, 0))), ([1], [1.0])
+    assert metrics.hypervolume(*none, (1, 1)).tolist() == metrics.front_size(*none).tolist() == [0] * 3
+    assert metrics.coverage(*none, *one).tolist() == metrics.exact_points(*none, *one).tolist() == [0] * 3
+    for gap in (metrics.spread(*none, (1, 1)), metrics.coverage(*one, *none), metrics.lowest_energy(*none)):
+        assert np.isnan(gap).tolist() == [True] * 3
+
+
+def test_rank_tests_give_the_values_of_a_unanimous_ranking():
+    scores = np.arange(4) * np.arange(1, 51)[:, None]
+    overall = metrics.friedman(np.vstack([scores, [NAN, 3, 2, 1]]))
+    assert (overall.mean_ranks.tolist(), overall.degrees_of_freedom) == ([1, 2, 3, 4], 3)
+    assert overall.chi_squared == pytest.approx(50 * 3)
+    pair = metrics.wilcoxon([*scores[:, 1], 5, NAN], [*scores[:, 0], 5, 0], comparisons=3)
+    assert (pair.higher, pair.lower, pair.ties) == (50, 0, 1)
+    assert pair.z == pytest.approx(-(50 * 51 / 4) / np.sqrt(50 * 51 * 101 / 24))
+    assert pair.p_value / 7.557e-10 == pytest.approx(3, rel=1e-3)
+
+
+def test_rank_tests_of_equal_scores_find_no_difference():
+    assert metrics.friedman(np.zeros((5, 3))).p_value == 1
+    assert metrics.friedman(np.full((2, 3), NAN)).p_value == 1
+    assert metrics.wilcoxon([1, 2], [1, 2]).p_value == 1
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: metrics.hypervolume([1, 2], [1], (3, 3)), r"relays has shape \[2\] and energy \[1\]"),
+        (lambda: metrics.hypervolume([1], [1], 3), "nadir is 3"),
+        (lambda: metrics.hypervolume([1], [1], (3, NAN)), "nadir is"),
+        (lambda: metrics.hypervolume([[1]] * 3, [[1]] * 3, [[2, 2]] * 2), "do not broadcast"),
+        (lambda: metrics.front_size([[1], [1, 2]], [[1], [2, 1]]), "padded to one length"),
+        (lambda: metrics.front_size([1], ["low"]), "energy is"),
+        (lambda: metrics.front_size([1, NAN], [2, 1]), r"Point \[1\] has nan relays"),
+        (lambda: metrics.coverage([[1]] * 2, [[1]] * 2, [[1]] * 3, [[1]] * 3), "do not broadcast"),
+        (lambda: metrics.wins([1, 2], [1, 2, 3]), "do not broadcast"),
+        (lambda: metrics.friedman([[1, 2]]), "three or more"),
+        (lambda: metrics.wilcoxon([1], [1, 2]), "one score an instance"),
+    ],
+)
+def test_bad_input_is_named(call, message):
+    with pytest.raises(InputError, match=message):
+        call()
