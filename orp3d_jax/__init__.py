@@ -1,26 +1,43 @@
 """Relay placement for wireless sensor networks on 3D terrain, batched in JAX."""
 
 from orp3d_jax._version import __version__
+from orp3d_jax.algorithms.archive import front_of
+from orp3d_jax.algorithms.base import Algorithm
+from orp3d_jax.algorithms.moead import Moead, MoeadLS
+from orp3d_jax.analysis import metrics
 from orp3d_jax.analysis.bound import lower_bound
 from orp3d_jax.analysis.certificate import Certificate, certify
 from orp3d_jax.errors import BatteryError, InputError
 from orp3d_jax.files.network_file import load, save
 from orp3d_jax.problem.front import Front
+from orp3d_jax.problem.generate import generate
 from orp3d_jax.problem.network import Network
 from orp3d_jax.problem.radio import Radio
 from orp3d_jax.problem.scoring import evaluate
+from orp3d_jax.problem.terrain import HeightGrid
+from orp3d_jax.running.result import Result
+from orp3d_jax.running.solve import solve
 
 __all__ = [
+    "Algorithm",
     "BatteryError",
     "Certificate",
     "Front",
+    "HeightGrid",
     "InputError",
+    "Moead",
+    "MoeadLS",
     "Network",
     "Radio",
+    "Result",
     "__version__",
     "certify",
     "evaluate",
+    "front_of",
+    "generate",
     "load",
     "lower_bound",
+    "metrics",
     "save",
+    "solve",
 ]

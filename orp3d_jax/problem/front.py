@@ -59,3 +59,16 @@ def within_battery(network: Network, front: Front) -> Front:
         return front
     keep = front.energy <= network.battery
     return Front(front.relays[keep], front.energy[keep], front.assignments[keep], front.proven[keep])
+
+
+def no_plans(network: Network) -> Front:
+    """The front of a run that never started."""
+    return front_of_plans(network, np.empty((0, network.n_sensors), np.int32))
+
+
+def knee(front: Front) -> int:
+    """The index of the point that lies farthest below the line between the two ends of a front."""
+    relays, energy = (
+        (values - values.min()) / (np.ptp(values) or 1) for values in (front.relays, front.energy)
+    )
+    return len(front) - 1 - int(np.argmin((relays + energy)[::-1]))  # of equals, the longest-lived

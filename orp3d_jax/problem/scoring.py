@@ -15,7 +15,7 @@ def evaluate(network: Network, assignments: ArrayLike) -> tuple[np.ndarray, np.n
     Returns the number of relays [...] and the largest energy of any node [...], in float64 joules.
     A plan that uses a link which does not exist is an error; one above the battery is scored as it is.
     """
-    plans = _as_plans(network, assignments)
+    plans = as_plans(network, assignments)
     flat = plans.reshape(-1, network.n_sensors)
     relays, energy = np.empty(len(flat), np.int32), np.empty(len(flat))
     block = max(1, _CELLS_AT_ONCE // max(network.n_sensors, network.n_sites))
@@ -45,7 +45,7 @@ def _loads(plans: np.ndarray, n_sites: int) -> np.ndarray:
     return np.bincount(cells.ravel(), minlength=len(plans) * n_sites).reshape(-1, n_sites)
 
 
-def _as_plans(network: Network, assignments: ArrayLike) -> np.ndarray:
+def as_plans(network: Network, assignments: ArrayLike) -> np.ndarray:
     wanted = f"give whole site numbers of shape [..., {network.n_sensors}], one for each sensor"
     try:
         plans = np.asarray(assignments)

@@ -1,0 +1,81 @@
+"""The non-dominated plans that a run has seen, which are its result.
+
+An archive is a `Population` of P slots in no order; an empty slot has NONE for relays and level.
+"""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from orp3d_jax.errors import InputError
+from orp3d_jax.operators.indexing import first_true, get, put
+from orp3d_jax.operators.offspring import Population
+from orp3d_jax.operators.schedule import SCHEDULES
+from orp3d_jax.problem.device import NONE
+from orp3d_jax.problem.front import Front, within_battery
+from orp3d_jax.problem.levels import levels_of
+from orp3d_jax.problem.network import Network
+
+Archive = Population
+MOST_POINTS = 256
+
+
+def empty_archive(n_sensors: int, n_sites: int, most: int = MOST_POINTS) -> Archive:
+    """An archive for padded sizes N and M. No front is longer than either, so small ones never fill."""
+    slots = min(n_sensors, n_sites, most)
+    return Archive(jnp.zeros((slots, n_sensors), np.int32), jnp.full(slots, NONE), jnp.full(slots, NONE))
+
+
+def remember(schedule: str, archive: Archive, found: Population) -> Archive:
+    """`archive` with each plan of `found` that it does not match or beat. Rows at level NONE are skipped."""
+
+    def insert(row: jax.Array, real: jax.Array, archive: Archive) -> Archive:
+        relays, level = get(found.relays, row), get(found.level, row)
+        beaten = real & (relays <= archive.relays) & (level <= archive.level)  # [P], with the empty slots
+        slot = jnp.where(beaten.any(), first_true(beaten), _nearest_inner_slot(archive.relays, relays))
+        kept = (archive.plans, *(jnp.where(beaten, NONE, column) for column in archive[1:]))
+        return Archive(
+            *(
+                put(old, slot, jnp.where(real, get(new, row), get(old, slot)))
+                for old, new in zip(kept, found, strict=True)
+            )
+        )
+
+    return SCHEDULES[schedule].each(_is_news(archive, found), insert, archive)
+
+
+def _is_news(archive: Archive, found: Population) -> jax.Array:
+    """[K] which plans of `found` neither the archive nor another of them beats; of equals, the first."""
+    relays, level = found.relays[:, None], found.level[:, None]  # [K, 1]
+    known = jnp.min(jnp.where(archive.relays[None] <= relays, archive.level[None], NONE), axis=1)
+    as_good = (relays >= relays.T) & (level >= level.T)  # [K, K] column against row
+    ahead = (relays > relays.T) | (level > level.T) | jnp.tri(len(level), k=-1, dtype=bool)
+    return (found.level < known) & ~(as_good & ahead).any(axis=1)
+
+
+def _nearest_inner_slot(held: jax.Array, relays: jax.Array) -> jax.Array:
+    """Where a full archive makes room: at its point nearest in relays, which keeps the spread and the ends."""
+    inner = (held != held.min()) & (held != held.max())
+    gap = jnp.where(inner, jnp.abs(held - relays), NONE)
+    return first_true(gap == gap.min())
+
+
+def archive_front(network: Network, archive: Archive) -> Front:
+    """The front that one run's archive holds, on the host in float64. The battery is not applied."""
+    plans, relays, level = (np.asarray(column) for column in archive)
+    slots = np.flatnonzero(level != NONE)
+    slots = slots[np.argsort(relays[slots])]
+    energy = levels_of(network).energy[level[slots]]
+    return Front(relays[slots], energy, plans[slots, : network.n_sensors], np.zeros(len(slots), bool))
+
+
+def front_of(network: Network, state: Any) -> Front:
+    """The front of one run's state, as `init` or `step` returned it."""
+    if (batch := np.shape(state.archive.relays)[:-1]) != ():
+        raise InputError(
+            f"state holds a batch of runs of shape {list(batch)}; pick one with "
+            "jax.tree.map(lambda leaf: leaf[i], state)."
+        )
+    return within_battery(network, archive_front(network, state.archive))

@@ -1,0 +1,147 @@
+"""What every algorithm is: an immutable set of parameters with the methods that the runner calls."""
+
+import math
+import threading
+import time
+from abc import ABCMeta, abstractmethod
+from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+
+from orp3d_jax.algorithms.archive import Archive
+from orp3d_jax.errors import InputError, unknown_name, whole_number
+from orp3d_jax.operators.schedule import choose_schedule
+from orp3d_jax.problem.device import to_device
+from orp3d_jax.problem.front import Front
+from orp3d_jax.problem.network import Network
+
+
+def traced(default: Any) -> Any:
+    """A numeric parameter that is an argument of the compiled program: changing it compiles nothing."""
+    return field(default=default, metadata={"traced": True})
+
+
+class _CheckedKeywords(ABCMeta):
+    def __call__(cls, *positional: Any, **parameters: Any) -> Any:
+        known = list(getattr(cls, "__dataclass_fields__", {}))
+        known.remove("name")
+        if positional:
+            raise InputError(f"{cls.__name__} got {positional[0]!r} without a name; write name=value.")
+        for key in parameters:
+            if key not in known:
+                raise unknown_name(f"{cls.__name__} parameter", key, known)
+        return super().__call__(**parameters)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameters(metaclass=_CheckedKeywords):
+    """The common root of device and host algorithms."""
+
+    name: ClassVar[str]
+
+    def __init_subclass__(cls) -> None:
+        if "name" not in vars(cls):
+            cls.name = cls.__name__.lower()
+
+    def _store(self, **checked: Any) -> None:
+        """For `__post_init__`: keep the checked values, which are plain ints and floats."""
+        vars(self).update(checked)
+
+
+class State(NamedTuple):
+    """A run between two generations. Another pytree serves as well, if it has an `archive`."""
+
+    key: jax.Array  # [] uint32, see `operators.random`
+    generation: jax.Array  # [] int32 generations done
+    population: Any
+    archive: Archive
+
+
+@dataclass(frozen=True, kw_only=True)
+class Algorithm(Parameters):
+    """An algorithm that runs on the device. Subclasses are frozen dataclasses, and become pytrees."""
+
+    generations: int = traced(200)
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        jax.tree_util.register_pytree_node(cls, _flatten, cls._unflatten)
+
+    def __post_init__(self) -> None:
+        self._store(generations=whole_number("generations", self.generations, least=0))
+
+    def prepare(self, network: Network, schedule: str | None = None) -> Any:
+        """The device arrays that `init` and `step` work on. `schedule` is "map" or "vmap"."""
+        return to_device(network, choose_schedule(schedule))
+
+    @abstractmethod
+    def init(self, problem: Any, seed: ArrayLike, start: jax.Array | None = None) -> Any:
+        """The state before the first generation, from random plans or from the plans `start` [K, N]."""
+
+    @abstractmethod
+    def step(self, problem: Any, state: Any) -> Any:
+        """The state one generation later."""
+
+    def finished(self, problem: Any, state: Any) -> jax.Array:
+        """[] bool: whether further generations would be of no use, so that the runner may stop."""
+        return jnp.asarray(False)
+
+    @classmethod
+    def _unflatten(cls, fixed: tuple[tuple[str, Any], ...], values: Any) -> "Algorithm":
+        algorithm = object.__new__(cls)  # no checks: the values may be tracers
+        algorithm._store(**dict(fixed), **dict(zip(_names(algorithm, traced=True), values, strict=True)))
+        return algorithm
+
+
+def _names(algorithm: Algorithm, *, traced: bool) -> list[str]:
+    # A subclass may give `generations` a plain default; it still never shapes the program.
+    return [
+        each.name
+        for each in fields(algorithm)
+        if (each.metadata.get("traced", False) or each.name == "generations") == traced
+    ]
+
+
+def _flatten(algorithm: Algorithm) -> tuple[list[Any], tuple[tuple[str, Any], ...]]:
+    values = [getattr(algorithm, name) for name in _names(algorithm, traced=True)]
+    return values, tuple((name, getattr(algorithm, name)) for name in _names(algorithm, traced=False))
+
+
+class Stop:
+    """Tells work when to end early: at a deadline, or once someone has asked it to."""
+
+    def __init__(self, seconds: float | None = None, *requests: threading.Event) -> None:
+        self._deadline = math.inf if seconds is None else time.monotonic() + seconds
+        self._requests = (threading.Event(), *requests)  # the first is ours, the rest are the caller's
+
+    def abandon(self) -> None:
+        """End this work, and every share of it."""
+        self._requests[0].set()
+
+    def seconds_left(self) -> float:
+        """Infinite without a deadline."""
+        asked = any(request.is_set() for request in self._requests)
+        return 0.0 if asked else max(0.0, self._deadline - time.monotonic())
+
+    def now(self) -> bool:
+        return self.seconds_left() == 0
+
+    def share(self, fraction: float) -> "Stop":
+        """A stop after `fraction` of the time that is left."""
+        return Stop(self.seconds_left() * fraction, *self._requests)
+
+
+@dataclass(frozen=True, kw_only=True)
+class HostAlgorithm(Parameters):
+    """An algorithm that runs on the host, a whole run at a time. It may be called from several threads."""
+
+    def head_start(self) -> Algorithm | None:
+        """An algorithm to run first, with the same seed, whose front becomes `start`."""
+        return None
+
+    @abstractmethod
+    def run(self, network: Network, seed: int, start: Front | None, stop: Stop) -> Front:
+        """One run's front; the best so far once `stop.now()`. The runner applies the battery."""

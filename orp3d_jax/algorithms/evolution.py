@@ -1,0 +1,76 @@
+"""What the evolutionary algorithms share: their parameters, their start and their way to breed."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.typing import ArrayLike
+
+from orp3d_jax.algorithms.archive import empty_archive, remember
+from orp3d_jax.algorithms.base import Algorithm, State, traced
+from orp3d_jax.errors import probability, whole_number
+from orp3d_jax.operators import random
+from orp3d_jax.operators.offspring import Population, breed, first_population
+from orp3d_jax.operators.schedule import SCHEDULES
+from orp3d_jax.problem.device import Problem
+
+MOST_INDIVIDUALS = 10_000  # ranking and the archive compare all pairs
+ENERGY_STEPS = 4096  # the default bound on the steps of an energy reduction
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evolution(Algorithm):
+    """A generation is `offspring`, then the archive, then `survivors`. None of them may sort or scatter."""
+
+    population: int = 40
+    crossover_rate: float = traced(0.9)
+    mutation_rate: float = traced(0.01)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._store(
+            population=whole_number("population", self.population, least=2, most=MOST_INDIVIDUALS),
+            crossover_rate=probability("crossover_rate", self.crossover_rate),
+            mutation_rate=probability("mutation_rate", self.mutation_rate),
+        )
+
+    def init(self, problem: Problem, seed: ArrayLike, start: jax.Array | None = None) -> State:
+        return SCHEDULES[problem.schedule].kernel(
+            type(self)._begin, self, problem, random.seed_key(seed), start
+        )
+
+    def step(self, problem: Problem, state: State) -> State:
+        return SCHEDULES[problem.schedule].kernel(type(self)._generation, self, problem, state)
+
+    @abstractmethod
+    def _offspring(self, problem: Problem, key: jax.Array, population: Any) -> Population:
+        """The scored children of one generation."""
+
+    @abstractmethod
+    def _survivors(self, problem: Problem, state: State, children: Population) -> Any:
+        """The next population. `state.archive` already holds the children."""
+
+    def _settle(self, problem: Problem, founders: Population) -> Any:
+        """The first `state.population`, for an algorithm that keeps more there than the plans."""
+        return founders
+
+    def _breed(self, problem: Problem, key: jax.Array, *parents: Any, **local_search: Any) -> Population:
+        rates = {"crossover_rate": self.crossover_rate, "mutation_rate": self.mutation_rate}
+        return breed(problem, key, *parents, **rates, **local_search)
+
+    def _begin(self, problem: Problem, key: jax.Array, start: jax.Array | None) -> State:
+        founders = first_population(problem, random.bits(key, 0), self.population, start)
+        archive = empty_archive(len(problem.sensor_start), len(problem.site_start))
+        archive = remember(problem.schedule, archive, founders)
+        return State(key, jnp.zeros((), np.int32), self._settle(problem, founders), archive)
+
+    def _generation(self, problem: Problem, state: State) -> State:
+        generation = state.generation + 1
+        children = self._offspring(problem, random.bits(state.key, generation), state.population)
+        state = state._replace(
+            generation=generation, archive=remember(problem.schedule, state.archive, children)
+        )
+        return state._replace(population=self._survivors(problem, state, children))

@@ -1,0 +1,89 @@
+"""Find the front of relays against energy for a network file.
+
+Prints the best front of all seeds. Ctrl-C ends the search and prints the best so far.
+
+examples:
+  orp3d solve network.json --seeds 256
+  orp3d solve network.json --algorithm swap --bound --plot front.png
+  orp3d solve network.json --algorithm moead-ls:generations=5000 --checkpoint run.npz
+"""
+
+import argparse
+from pathlib import Path
+
+from orp3d_jax import plots
+from orp3d_jax.analysis.certificate import Certificate, certify
+from orp3d_jax.cli import options, output
+from orp3d_jax.errors import InputError
+from orp3d_jax.files.atomic import check_writable, write_text
+from orp3d_jax.problem.front import Front
+from orp3d_jax.running.result import Result
+from orp3d_jax.running.solve import solve
+
+_TEXT_FORMATS = {".json": output.as_json, ".csv": output.as_csv}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="a network from `orp3d generate`, or one of the paper's")
+    parser.add_argument(
+        "--algorithm",
+        default="moead-ls",
+        metavar="NAME",
+        help=f"{options.ALGORITHM_HELP} (default: moead-ls)",
+    )
+    options.add_seed_arguments(parser)
+    parser.add_argument(
+        "--time-limit", type=float, metavar="SECONDS", help="for the search, shared among the seeds"
+    )
+    parser.add_argument("--start", metavar="PATH", help="an .npz result to begin from; none ends worse")
+    parser.add_argument("--checkpoint", metavar="PATH", help="keep the runs here; the same command resumes")
+    group = parser.add_argument_group("output")
+    group.add_argument("--bound", action="store_true", help="say how far from optimal each point can be")
+    group.add_argument("--json", action="store_true", help="print JSON, with each point's plan")
+    group.add_argument(
+        "--out", metavar="PATH", help="write the front as .json or .csv; else every run, as .npz"
+    )
+    group.add_argument("--plot", metavar="PATH", help="draw the front and a plan (.png, .svg or .pdf)")
+    options.add_energy_arguments(parser)
+    options.add_device_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    algorithm = options.parse_algorithm(args.algorithm)
+    network = options.load_network(args.file, args)
+    _check_outputs(args)
+    start = None if args.start is None else Result.load(args.start)
+    with options.stop_on_interrupt() as stop:
+        limits = {"time_limit": args.time_limit, "stop": stop, "checkpoint": args.checkpoint}
+        result = solve(network, algorithm, args.seeds, start=start, **limits, **options.device_options(args))
+    if not result.complete.all():
+        options.note(f"{'Interrupted' if stop.is_set() else 'Time is up'}: this is the best so far.")
+    front = result.front()
+    certificate = certify(network, front) if args.bound else None
+    try:
+        _write_files(args, result, front, certificate)
+    finally:  # a full disk must not cost the answer
+        print((output.as_json if args.json else output.as_table)(result, front, certificate))
+
+
+def _check_outputs(args: argparse.Namespace) -> None:
+    taken = {Path(args.file).resolve(): "FILE"}
+    for flag, path in (("--checkpoint", args.checkpoint), ("--out", args.out), ("--plot", args.plot)):
+        if path is not None:
+            check_writable(path)
+            if (other := taken.setdefault(Path(path).resolve(), flag)) != flag:
+                raise InputError(f"{flag} {path} would overwrite {other}; choose another name.")
+    if args.plot is not None:
+        plots.picture_format(args.plot)
+
+
+def _write_files(
+    args: argparse.Namespace, result: Result, front: Front, certificate: Certificate | None
+) -> None:
+    if args.out is not None:
+        if as_text := _TEXT_FORMATS.get(Path(args.out).suffix.lower()):
+            write_text(args.out, as_text(result, front, certificate))
+        else:
+            result.save(args.out)
+    if args.plot is not None:
+        plots.save_overview(args.plot, result.network, front, result.algorithm, certificate)

@@ -1,0 +1,65 @@
+"""Our stored arrays: an .npz archive without pickles, whose `header` is JSON with a format and a version."""
+
+import json
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from orp3d_jax.errors import InputError
+from orp3d_jax.files.atomic import StrPath, replacing
+from orp3d_jax.problem.network import Network
+from orp3d_jax.problem.radio import Radio
+
+
+def write_arrays(
+    path: StrPath, kind: str, version: int, header: dict[str, Any], arrays: dict[str, Any]
+) -> None:
+    text = json.dumps({"format": f"orp3d-{kind}", "version": version, **header})
+    with (
+        replacing(path) as stream,
+        zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+    ):
+        # As `np.savez_compressed`, at a level that keeps up with the solver.
+        for name, array in {"header": text, **arrays}.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
+
+
+@contextmanager
+def reading_arrays(path: StrPath, kind: str, version: int) -> Iterator[tuple[dict[str, Any], Any]]:
+    """The header and the arrays by name. Whatever is missing or damaged becomes an `InputError`."""
+    try:
+        with open(path, "rb") as stream, np.lib.npyio.NpzFile(stream) as arrays:
+            header = json.loads(str(arrays["header"]))
+            if header["format"] != f"orp3d-{kind}":
+                raise InputError(f"{path}: is an {header['format']} file; give an orp3d-{kind} file.")
+            if header["version"] != version:
+                raise InputError(
+                    f"{path}: has version {header['version']!r}, but this release reads {version}; upgrade orp3d-jax."
+                )
+            yield header, arrays
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror or error}); check the path.") from None
+    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{path}: is not an orp3d-{kind} file, or is damaged ({error}); copy it again, or give another."
+        ) from None
+
+
+def network_arrays(network: Network) -> dict[str, Any]:
+    scalars = {"link_range": network.link_range, "battery": network.battery, "radio": asdict(network.radio)}
+    points = {name: getattr(network, name) for name in ("sensors", "sites", "base", "blocked")}
+    return {"network": json.dumps(scalars), **points}
+
+
+def network_from_arrays(arrays: Any) -> Network:
+    scalars = json.loads(str(arrays["network"]))
+    points = {name: arrays[name] for name in ("sensors", "sites", "base", "blocked")}
+    return Network(**points, **{**scalars, "radio": Radio(**scalars["radio"])})

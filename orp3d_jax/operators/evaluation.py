@@ -1,0 +1,53 @@
+"""The objectives of one plan [N] on the device: its relays, and its energy as an exact level."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from orp3d_jax.operators.indexing import count_up_to, get, indices
+from orp3d_jax.operators.schedule import SCHEDULES
+from orp3d_jax.problem.device import Problem
+
+IDLE = np.int32(-1)  # the level of a site without sensors
+
+
+def score(problem: Problem, plan: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """(relays, level) of a plan."""
+    size = len(problem.site_start)
+    load = SCHEDULES[problem.schedule].tally(size, plan, jnp.ones_like(plan), problem.n_sensors)  # [M]
+    relay_peak = jnp.max(relay_level(problem, problem.site_start, load))
+    return count_relays(load), plan_level(problem, plan, relay_peak)
+
+
+def count_relays(load: jax.Array) -> jax.Array:
+    return jnp.sum(load > 0, dtype=np.int32)
+
+
+def relay_level(problem: Problem, site_start: jax.Array, load: jax.Array) -> jax.Array:
+    """The levels of the sites whose tables begin at `site_start`, each with `load` sensors."""
+    return jnp.where(load > 0, get(problem.load_level, site_start + jnp.maximum(load - 1, 0)), IDLE)
+
+
+def plan_level(problem: Problem, plan: jax.Array, relay_peak: jax.Array) -> jax.Array:
+    """The level of a plan whose hardest-worked relay is at `relay_peak`: a sensor may be higher."""
+    if not problem.links_bind:
+        return relay_peak
+
+    def sensor_peak() -> jax.Array:
+        level = get(problem.link_level, problem.sensor_start + link_positions(problem, plan))  # [N]
+        return jnp.max(jnp.where(indices(len(plan)) < problem.n_sensors, level, IDLE))
+
+    sensors_matter = relay_peak < problem.dearest_link
+    return lax.max(relay_peak, SCHEDULES[problem.schedule].when(sensors_matter, sensor_peak, IDLE))
+
+
+def link_positions(problem: Problem, plan: jax.Array) -> jax.Array:
+    """[N] the position of each sensor's site in its list of sites in range."""
+    start, degree = problem.sensor_start, problem.sensor_degree
+    return count_up_to(problem.link_site, start, degree, plan - 1, problem.sensor_width)
+
+
+def objectives(problem: Problem, relays: jax.Array, level: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """Both objectives as float32 on one scale: the normalised ones times n_sites, energy shifted."""
+    return relays.astype(np.float32), get(problem.height, level)

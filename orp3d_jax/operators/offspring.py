@@ -1,0 +1,86 @@
+"""Whole populations: the per-plan operators under a problem's schedule. K is a number of plans."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+
+from orp3d_jax.operators import random
+from orp3d_jax.operators.evaluation import score
+from orp3d_jax.operators.indexing import get, indices
+from orp3d_jax.operators.local_search import improve
+from orp3d_jax.operators.schedule import SCHEDULES
+from orp3d_jax.operators.variation import crossover, mutate, random_plan
+from orp3d_jax.problem.device import Problem
+
+
+class Population(NamedTuple):
+    """Scored plans."""
+
+    plans: jax.Array  # [K, N] int32, each sensor's site
+    relays: jax.Array  # [K] int32
+    level: jax.Array  # [K] int32, the rank of the energy
+
+    def take(self, rows: jax.Array) -> "Population":
+        return Population(*(get(column, rows) for column in self))
+
+    def join(self, other: "Population") -> "Population":
+        return Population(*(jnp.concatenate(pair) for pair in zip(self, other, strict=True)))
+
+
+def score_plans(problem: Problem, plans: jax.Array) -> Population:
+    """The population of feasible `plans` [K, N]."""
+    schedule = SCHEDULES[problem.schedule]
+
+    def score_all(problem: Problem, plans: jax.Array) -> Population:
+        return Population(plans, *schedule.map(lambda plan: score(problem, plan), plans))
+
+    return schedule.kernel(score_all, problem, plans)
+
+
+def first_population(
+    problem: Problem, key: jax.Array, size: int, start: jax.Array | None = None
+) -> Population:
+    """`size` random plans. Every other one comes from `start` [K, N] if given; the rest keep variety."""
+    row = indices(size)
+    plans = jax.vmap(lambda key: random_plan(problem, key))(random.bits(key, row))
+    if start is not None:
+        plans = jnp.where(row[:, None] % 2 == 0, get(start, row * len(start) // size), plans)
+    return score_plans(problem, plans)
+
+
+def breed(
+    problem: Problem,
+    key: jax.Array,
+    parents: Population,
+    mothers: jax.Array,
+    fathers: jax.Array,
+    *,
+    crossover_rate: ArrayLike,
+    mutation_rate: ArrayLike,
+    relays_first: jax.Array | None = None,
+    energy_steps: ArrayLike = 2**30,
+) -> Population:
+    """One child of each pair of rows `mothers` [K] and `fathers` [K] of `parents`.
+
+    With `relays_first` [K] bool, local search improves each child, in that order.
+    """
+    schedule = SCHEDULES[problem.schedule]
+
+    def breed_all(problem: Problem, plans: jax.Array, rows: tuple, rates: tuple) -> Population:
+        def child(
+            key: jax.Array, mother: jax.Array, father: jax.Array, order: jax.Array | None
+        ) -> Population:
+            plan = crossover(random.bits(key, 0), get(plans, mother), get(plans, father), rates[0])
+            plan = mutate(problem, random.bits(key, 1), plan, rates[1])
+            if order is None:
+                return Population(plan, *score(problem, plan))
+            return Population(*improve(problem, plan, order, rates[2]))
+
+        return schedule.map(child, *rows)
+
+    rows = (random.bits(key, indices(len(mothers))), mothers, fathers, relays_first)
+    return schedule.kernel(
+        breed_all, problem, parents.plans, rows, (crossover_rate, mutation_rate, energy_steps)
+    )

@@ -1,0 +1,141 @@
+"""Pictures of fronts and plans. Each function draws on the Matplotlib axes given, or on a new figure."""
+
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from orp3d_jax.analysis.certificate import Certificate
+from orp3d_jax.errors import InputError
+from orp3d_jax.files.atomic import StrPath, replacing
+from orp3d_jax.problem.front import Front, knee
+from orp3d_jax.problem.network import Network
+from orp3d_jax.problem.scoring import as_plans, evaluate, node_energies
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = ["plot_front", "plot_plan"]
+
+_FORMATS = ("png", "svg", "pdf")
+_BLUE, _GREEN, _RED, _GREY = "#1f5fa8", "#1a8a4a", "#d62728", "#8a8f98"
+
+
+def plot_front(
+    front: Front, certificate: Certificate | None = None, *, ax: "Axes | None" = None, label: str = "front"
+) -> "Axes":
+    """Energy against relays. A certificate adds the lower bound and rings the proven points."""
+    from matplotlib import ticker
+
+    ax = ax or _new_axes()
+    millijoules = front.energy * 1e3
+    ax.step(front.relays, millijoules, "o-", where="post", markersize=4, linewidth=1, label=label)
+    if certificate is not None:
+        ax.hlines(millijoules, certificate.lower_bound, front.relays, color=_GREY, linewidth=0.8)
+        ax.plot(certificate.lower_bound, millijoules, "|", color="black", markersize=9, label="lower bound")
+    proven = front.proven if certificate is None else certificate.pareto
+    if proven.any():
+        ring = {"facecolors": "none", "edgecolors": _GREEN, "label": "proven optimal"}
+        ax.scatter(front.relays[proven], millijoules[proven], 90, **ring)
+    if len(front) and millijoules.max() > 20 * millijoules.min() > 0:
+        ax.set_yscale("log")
+        ax.yaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
+    ax.set(xlabel="relays", ylabel="energy of the hardest-worked node (mJ a round)")
+    ax.grid(alpha=0.25)
+    ax.legend(frameon=False, loc="upper right")
+    return ax
+
+
+def plot_plan(network: Network, assignment: ArrayLike, *, ax: "Axes | None" = None) -> "Axes":
+    """One plan [n] from above: links, relays coloured by their energy, and the critical node."""
+    from matplotlib.collections import LineCollection
+
+    plan = as_plans(network, assignment)
+    if plan.ndim != 1:
+        raise InputError(
+            f"assignment has shape {list(plan.shape)}; give one plan, such as front.assignments[0]."
+        )
+    relays, energy = evaluate(network, plan)
+    sent, relayed, load = node_energies(network, plan)
+    ax, sensors, sites = ax or _new_axes(), network.sensors[:, :2], network.sites[:, :2]
+    scale = min(1.0, (150 / network.n_sensors) ** 0.75)  # marks shrink so that a big network stays legible
+    _draw_ground(ax, network)
+    ax.add_collection(
+        LineCollection(list(np.stack([sensors, sites[plan]], 1)), colors=_GREY, linewidths=0.8 * scale**0.5)
+    )
+    ax.scatter(*sites[load == 0].T, 14 * scale, _GREY, marker="+", linewidths=0.6, label="unused site")
+    ax.scatter(*sensors.T, 10 * scale, "black", linewidths=0, label="sensor", zorder=2)
+    marks = ax.scatter(
+        *sites[load > 0].T,
+        70 * scale,
+        relayed[load > 0] * 1e3,
+        marker="^",
+        cmap="plasma",
+        label="relay",
+        zorder=3,
+    )
+    ax.scatter(*network.base[:2], 220, _BLUE, marker="*", edgecolors="white", label="base", zorder=4)
+    critical = sites[relayed.argmax()] if relayed.max() >= sent.max() else sensors[sent.argmax()]
+    ax.scatter(*critical, 240, facecolors="none", edgecolors=_RED, linewidths=1.5, label="critical", zorder=5)
+    ax.figure.colorbar(marks, ax=ax, label="relay energy (mJ a round)", shrink=0.85)
+    ax.set(xlabel="x (m)", ylabel="y (m)", aspect="equal", title=f"{relays:,} relays, {energy * 1e3:.4g} mJ")
+    ax.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, -0.11),
+        ncols=5,
+        frameon=False,
+        fontsize=8,
+        markerscale=0.7,
+        columnspacing=0.8,
+        handletextpad=0.1,
+    )
+    return ax
+
+
+def save_overview(
+    path: StrPath, network: Network, front: Front, label: str, certificate: Certificate | None = None
+) -> None:
+    """Write the commands' picture: the front beside the plan at its knee."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(11, 5), layout="constrained")
+    left, right = figure.subplots(1, 2, width_ratios=(1, 1.15))
+    shown = knee(front)
+    left.scatter(
+        front.relays[shown], front.energy[shown] * 1e3, 130, "gold", marker="s", label="plan on the map"
+    )
+    plot_front(front, certificate, ax=left, label=label)
+    left.set_title(f"{network.n_sensors:,} sensors, {network.n_sites:,} sites")
+    plot_plan(network, front.assignments[shown], ax=right)
+    with replacing(path) as stream:
+        figure.savefig(stream, format=picture_format(path), dpi=110)
+
+
+def picture_format(path: StrPath) -> str:
+    suffix = Path(path).suffix.lower().lstrip(".")
+    if suffix not in _FORMATS:
+        raise InputError(f"{path}: a picture's name must end in one of .{', .'.join(_FORMATS)}.")
+    return suffix
+
+
+def load_library() -> None:
+    """Import Matplotlib now, which a command can do while it waits for the solver."""
+    for module in ("figure", "backends.backend_agg", "tri"):
+        import_module(f"matplotlib.{module}")
+
+
+def _new_axes() -> "Axes":
+    from matplotlib import pyplot
+
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def _draw_ground(ax: "Axes", network: Network) -> None:
+    """Contours of the sites' heights, which is all that a network knows of its terrain."""
+    x, y, z = network.sites[:: 1 + network.n_sites // 5000].T
+    spans_an_area = np.linalg.matrix_rank(np.stack([x - x[0], y - y[0]]), rtol=1e-6) == 2
+    if spans_an_area and np.ptp(z) > 1e-3:
+        ax.tricontourf(x, y, z, levels=10, cmap="YlGn", alpha=0.25, zorder=0)

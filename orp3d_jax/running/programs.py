@@ -1,0 +1,89 @@
+"""The two compiled programs of an algorithm: one begins a batch of runs, the other advances it.
+
+A batch is G rows of S seeds. Each row has its own network, and rows are spread over the devices.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.sharding import Mesh, PartitionSpec
+
+from orp3d_jax.algorithms.base import Algorithm
+from orp3d_jax.operators.schedule import SCHEDULES
+
+ROWS = PartitionSpec("rows")
+
+
+def mesh_of(devices: list[jax.Device]) -> Mesh:
+    return Mesh(np.array(devices), ("rows",))
+
+
+@partial(jax.jit, static_argnames=("schedule", "mesh"))
+def begin(
+    algorithm: Algorithm,
+    problems: Any,
+    seeds: jax.Array,
+    start: jax.Array | None,
+    *,
+    schedule: str,
+    mesh: Mesh,
+) -> Any:
+    """States [G, S] of `seeds` [G, S] on `problems` [G], all from the plans `start` [K, N] if given."""
+
+    def begin_run(shared: tuple[Algorithm, jax.Array | None], problem: Any, seed: jax.Array) -> Any:
+        return shared[0].init(problem, seed, shared[1])
+
+    return _for_each_run(begin_run, schedule, mesh)((algorithm, start), problems, seeds)
+
+
+@partial(jax.jit, static_argnames=("schedule", "mesh"), donate_argnames="states")
+def advance(
+    algorithm: Algorithm,
+    problems: Any,
+    states: Any,
+    live: jax.Array,
+    generations: jax.Array,
+    *,
+    schedule: str,
+    mesh: Mesh,
+) -> tuple[Any, jax.Array]:
+    """`states` [G, S] some `generations` later, and which have finished [G, S]. `live` [G, S] marks real runs."""
+
+    def advance_run(shared: tuple[Algorithm, jax.Array], problem: Any, run: tuple[Any, jax.Array]) -> Any:
+        (algorithm, generations), (state, live) = shared, run
+        if schedule == "map":  # in lockstep, filler runs cost nothing extra
+            generations = jnp.where(live, generations, 0)
+        _, state = jax.lax.while_loop(
+            lambda loop: (loop[0] > 0) & ~algorithm.finished(problem, loop[1]),
+            lambda loop: (loop[0] - 1, algorithm.step(problem, loop[1])),
+            (generations, state),
+        )
+        return state, algorithm.finished(problem, state)
+
+    return _for_each_run(advance_run, schedule, mesh)((algorithm, generations), problems, (states, live))
+
+
+def _for_each_run(function: Callable[..., Any], schedule: str, mesh: Mesh) -> Callable[..., Any]:
+    """Lift `function(shared, problem, run)` to `problems` [G] and `runs` [G, S]."""
+
+    def over_rows(per_row: Callable[..., Any], *rows: Any) -> Any:
+        if len(jax.tree.leaves(rows)[0]) > 1:
+            return SCHEDULES[schedule].map(per_row, *rows)
+        # A loop of one trip would still copy a big network's state.
+        return jax.tree.map(lambda leaf: leaf[None], per_row(*jax.tree.map(lambda leaf: leaf[0], rows)))
+
+    def on_one_device(shared: Any, problems: Any, runs: Any) -> Any:
+        return over_rows(
+            lambda problem, row: over_rows(partial(function, shared, problem), row), problems, runs
+        )
+
+    if mesh.size == 1:
+        return on_one_device
+    # Each device loops by itself, so that none waits for another's slowest child.
+    return jax.shard_map(
+        on_one_device, mesh=mesh, in_specs=(PartitionSpec(), ROWS, ROWS), out_specs=ROWS, check_vma=False
+    )
