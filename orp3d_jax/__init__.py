@@ -3,7 +3,10 @@
 from orp3d_jax._version import __version__
 from orp3d_jax.algorithms.archive import front_of
 from orp3d_jax.algorithms.base import Algorithm
+from orp3d_jax.algorithms.mode import Mode
 from orp3d_jax.algorithms.moead import Moead, MoeadLS
+from orp3d_jax.algorithms.nsga2 import Nsga2, Nsga2LS
+from orp3d_jax.algorithms.spea2 import Spea2
 from orp3d_jax.analysis import metrics
 from orp3d_jax.analysis.bound import lower_bound
 from orp3d_jax.analysis.certificate import Certificate, certify
@@ -25,11 +28,15 @@ __all__ = [
     "Front",
     "HeightGrid",
     "InputError",
+    "Mode",
     "Moead",
     "MoeadLS",
     "Network",
+    "Nsga2",
+    "Nsga2LS",
     "Radio",
     "Result",
+    "Spea2",
     "__version__",
     "certify",
     "evaluate",

@@ -1,7 +1,10 @@
 """The table of algorithm names."""
 
 from orp3d_jax.algorithms.base import Algorithm, HostAlgorithm
+from orp3d_jax.algorithms.mode import Mode
 from orp3d_jax.algorithms.moead import Moead, MoeadLS
+from orp3d_jax.algorithms.nsga2 import Nsga2, Nsga2LS
+from orp3d_jax.algorithms.spea2 import Spea2
 from orp3d_jax.errors import InputError, unknown_name
 
 AnyAlgorithm = Algorithm | HostAlgorithm
@@ -9,6 +12,10 @@ AnyAlgorithm = Algorithm | HostAlgorithm
 _CLASSES: list[type[AnyAlgorithm]] = [
     MoeadLS,
     Moead,
+    Nsga2,
+    Nsga2LS,
+    Spea2,
+    Mode,
 ]
 ALGORITHMS = {algorithm.name: algorithm for algorithm in _CLASSES}
 

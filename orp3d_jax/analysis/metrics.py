@@ -96,7 +96,8 @@ def wins(scores: ArrayLike, other_scores: ArrayLike) -> np.ndarray:
 
 def convergence_ratio(early: ArrayLike, settled: ArrayLike) -> np.ndarray:
     """CR [...]: an `early` HV over the `settled` HV of the yardstick; NaN where that is zero."""
-    return _ratio(*_together(early=early, settled=settled))
+    top, bottom = _together(early=early, settled=settled)
+    return _ratio(top, bottom)
 
 
 def exact_points(

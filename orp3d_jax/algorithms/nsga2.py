@@ -1,0 +1,51 @@
+"""NSGA-II (Deb et al. 2002), with and without local search."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from orp3d_jax.algorithms.base import traced
+from orp3d_jax.algorithms.elitist import Elitist
+from orp3d_jax.algorithms.evolution import ENERGY_STEPS
+from orp3d_jax.algorithms.ranking import crowding, front_numbers, least_rows
+from orp3d_jax.errors import whole_number
+from orp3d_jax.operators import random
+from orp3d_jax.operators.evaluation import objectives
+from orp3d_jax.operators.indexing import get, indices
+from orp3d_jax.operators.offspring import Population
+from orp3d_jax.problem.device import NONE, Problem
+
+
+@dataclass(frozen=True, kw_only=True)
+class Nsga2(Elitist):
+    """Binary tournaments, and survival by non-dominated front, then by crowding distance."""
+
+    name = "nsga2"
+
+    def _best(self, problem: Problem, candidates: Population, repeated: jax.Array) -> jax.Array:
+        schedule, size = problem.schedule, self.population
+        relays, level = (
+            jnp.where(repeated, NONE, column) for column in (candidates.relays, candidates.level)
+        )
+        front = front_numbers(schedule, relays, level, size)  # the repeats make up the last one
+        distance = crowding(schedule, front, relays, objectives(problem, relays, level)[1])
+        distance = jnp.where(repeated, 0, distance)
+        survivors = least_rows(schedule, size, front, -distance)
+        return get(survivors, least_rows(schedule, size, -get(distance, survivors), get(front, survivors)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Nsga2LS(Nsga2):
+    """NSGA-II with the local search of MOEA/D-LS on every child, in either order on a coin's toss."""
+
+    name = "nsga2-ls"
+    energy_steps: int = traced(ENERGY_STEPS)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._store(energy_steps=whole_number("energy_steps", self.energy_steps, least=0))
+
+    def _local_search(self, key: jax.Array) -> dict[str, Any]:
+        return {"relays_first": random.coin(key, indices(self.population)), "energy_steps": self.energy_steps}
