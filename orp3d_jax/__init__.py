@@ -7,6 +7,7 @@ from orp3d_jax.algorithms.mode import Mode
 from orp3d_jax.algorithms.moead import Moead, MoeadLS
 from orp3d_jax.algorithms.nsga2 import Nsga2, Nsga2LS
 from orp3d_jax.algorithms.spea2 import Spea2
+from orp3d_jax.algorithms.swap import Swap
 from orp3d_jax.analysis import metrics
 from orp3d_jax.analysis.bound import lower_bound
 from orp3d_jax.analysis.certificate import Certificate, certify
@@ -37,6 +38,7 @@ __all__ = [
     "Radio",
     "Result",
     "Spea2",
+    "Swap",
     "__version__",
     "certify",
     "evaluate",

@@ -5,6 +5,7 @@ from orp3d_jax.algorithms.mode import Mode
 from orp3d_jax.algorithms.moead import Moead, MoeadLS
 from orp3d_jax.algorithms.nsga2 import Nsga2, Nsga2LS
 from orp3d_jax.algorithms.spea2 import Spea2
+from orp3d_jax.algorithms.swap import Swap
 from orp3d_jax.errors import InputError, unknown_name
 
 AnyAlgorithm = Algorithm | HostAlgorithm
@@ -16,6 +17,7 @@ _CLASSES: list[type[AnyAlgorithm]] = [
     Nsga2LS,
     Spea2,
     Mode,
+    Swap,
 ]
 ALGORITHMS = {algorithm.name: algorithm for algorithm in _CLASSES}
 

@@ -1,0 +1,95 @@
+"""The swap search as an algorithm: a generation is a fixed amount of work, spent on attempts."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.custom_batching import sequential_vmap
+from jax.typing import ArrayLike
+
+from orp3d_jax.algorithms.archive import Archive
+from orp3d_jax.algorithms.base import Algorithm, State, traced
+from orp3d_jax.algorithms.swap.agenda import Agenda, admit, choose, conclude, empty_agenda, pending
+from orp3d_jax.algorithms.swap.attempt import attempt
+from orp3d_jax.algorithms.swap.machine import int32
+from orp3d_jax.algorithms.swap.tables import Tables, tables_of
+from orp3d_jax.errors import whole_number
+from orp3d_jax.operators import random
+from orp3d_jax.operators.schedule import SCHEDULES, choose_schedule, default_devices
+from orp3d_jax.problem.device import NONE
+from orp3d_jax.problem.network import Network
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Swap(Algorithm):
+    """Weighted swaps of relays at fixed energies. Its lowest-energy point is always exact in energy.
+
+    Args:
+        generations: the most to run; each is a fixed amount of work.
+        patience: failed attempts after which a point is left alone. The run ends when all are.
+        points: the most that the front keeps. By default all, up to 181 sensors, and fewer beyond.
+    """
+
+    patience: int = traced(10)
+    points: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._store(patience=whole_number("patience", self.patience, least=1))
+        if self.points is not None:
+            self._store(points=whole_number("points", self.points, least=2, most=1024))
+
+    def prepare(self, network: Network, schedule: str | None = None) -> Tables:
+        choose_schedule(schedule)
+        return tables_of(network, self.points, on_cpu=default_devices()[0].platform == "cpu")
+
+    def init(self, problem: Tables, seed: ArrayLike, start: jax.Array | None = None) -> State:
+        plans = problem.lowest_plan[None]
+        if start is not None:
+            plans = jnp.concatenate([plans, int32(start)])
+        archive, agenda = _run_alone(_first_front, problem, plans)
+        return State(random.seed_key(seed), int32(0), agenda, archive)
+
+    def step(self, problem: Tables, state: State) -> State:
+        return _run_alone(_generation, problem, int32(self.patience), state)
+
+    def finished(self, problem: Tables, state: State) -> jax.Array:
+        return ~pending(problem, state.archive, state.population, int32(self.patience)).any()
+
+
+def _run_alone(function: Callable[..., T], tables: Tables, *arguments: Any) -> T:
+    """Runs go one after another under both schedules: in lockstep, each scalar write would copy an array."""
+    if tables.on_cpu:
+        return SCHEDULES["map"].kernel(function, tables, *arguments)
+    return sequential_vmap(function)(tables, *arguments)
+
+
+def _first_front(tables: Tables, plans: jax.Array) -> tuple[Archive, Agenda]:
+    def add(front: tuple[Archive, Agenda], plan: jax.Array) -> tuple[tuple[Archive, Agenda], None]:
+        return admit(tables, *front, plan, int32(0), int32(1)), None
+
+    nothing = jnp.full(tables.slots, NONE)
+    archive = Archive(jnp.zeros((tables.slots, tables.sizes[0]), np.int32), nothing, nothing)
+    return lax.scan(add, (archive, empty_agenda(tables.slots)), plans)[0]
+
+
+def _generation(tables: Tables, patience: jax.Array, state: State) -> State:
+    key = random.bits(state.key, state.generation)
+
+    def going(loop: tuple[jax.Array, Archive, Agenda]) -> jax.Array:
+        return (loop[0] < tables.generation_work) & pending(tables, loop[1], loop[2], patience).any()
+
+    def try_once(loop: tuple[jax.Array, Archive, Agenda]) -> tuple[jax.Array, Archive, Agenda]:
+        work, archive, agenda = loop
+        target, task = choose(tables, archive, agenda, patience, state.generation)
+        outcome = attempt(tables, random.bits(key, work), task)
+        return work + outcome.work, *conclude(tables, archive, agenda, target, task, outcome)
+
+    _, archive, agenda = lax.while_loop(going, try_once, (int32(0), state.archive, state.population))
+    return State(state.key, state.generation + 1, agenda, archive)

@@ -1,0 +1,108 @@
+"""The swap search's view of a network: links listed by the level from which they can be used.
+
+Dimensions: N sensors, M sites and L links, padded as in `problem.device`.
+"""
+
+import math
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from orp3d_jax.algorithms.swap.machine import Machine, int32
+from orp3d_jax.operators.indexing import count_up_to, get, indices
+from orp3d_jax.problem.device import pad, padded_sizes, static
+from orp3d_jax.problem.flow import lowest_level
+from orp3d_jax.problem.levels import levels_of
+from orp3d_jax.problem.network import Network
+
+# Work is counted in loop trips; see `machine`.
+_GENERATION_WORK = 160_000  # times the root of the number of sensors
+_ATTEMPT_WORK_A_SENSOR, _ATTEMPT_WORK_A_LINK = 1000, 40
+_ALL_POINTS_UP_TO = 181  # sensors; beyond, the points kept fall in inverse proportion
+_FEWEST_POINTS = 6
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Tables:
+    """A link's entry level is that of its sensor alone at its site. Padding has no links."""
+
+    n_sensors: jax.Array  # [] before padding
+    sensor_start: jax.Array  # [N + 1] where a sensor's links begin in the next two
+    link_site: jax.Array  # [L] by sensor, then entry level
+    link_entry: jax.Array  # [L]
+    site_start: jax.Array  # [M + 1] where a site's links begin in the next three
+    site_sensor: jax.Array  # [L] by site, then entry level
+    site_entry: jax.Array  # [L]
+    load_level: jax.Array  # [L] the site's level with 1, 2, … sensors
+    lowest_plan: jax.Array  # [N] a plan of the lowest energy that there is
+    top_level: jax.Array  # [] the highest that the battery allows
+    points: jax.Array  # [] the most that the front keeps
+    generation_work: jax.Array  # []
+    attempt_work: jax.Array  # []
+
+    slots: int = static()  # of the archive: more than `points`
+    on_cpu: bool = static()
+
+    @property
+    def sizes(self) -> tuple[int, int, int]:
+        """N, M, L"""
+        return len(self.sensor_start) - 1, len(self.site_start) - 1, len(self.link_site)
+
+
+def tables_of(network: Network, points: int | None, *, on_cpu: bool) -> Tables:
+    links, levels = network._links, levels_of(network)
+    n, m, n_links = padded_sizes(network)
+    entry = np.maximum(levels.of_link, levels.of_load[links.site_start[links.site]])  # [L]
+    by_sensor, by_site = (
+        np.argsort(owner.astype(np.int64) * len(levels.energy) + entry, kind="stable")
+        for owner in (links.sensor, links.site)
+    )
+    generation_work = _GENERATION_WORK * math.isqrt(network.n_sensors)
+    attempt_work = _ATTEMPT_WORK_A_SENSOR * network.n_sensors + _ATTEMPT_WORK_A_LINK * network.n_links
+    larger = max(network.n_sensors, network.n_sites)
+    arrays = {
+        "n_sensors": np.int32(network.n_sensors),
+        "sensor_start": pad(links.sensor_start, n + 1, network.n_links),
+        "link_site": pad(links.site[by_sensor], n_links),
+        "link_entry": pad(entry[by_sensor], n_links),
+        "site_start": pad(links.site_start, m + 1, network.n_links),
+        "site_sensor": pad(links.sensor[by_site], n_links),
+        "site_entry": pad(entry[by_site], n_links),
+        "load_level": pad(levels.of_load, n_links),
+        "lowest_plan": pad(lowest_level(network)[1], n),
+        "top_level": np.int32(levels.at_most(network.battery or np.inf)),
+        "points": np.int32(min(points or _default_points(network.n_sensors), larger)),
+        "generation_work": np.int32(generation_work),
+        "attempt_work": np.int32(min(attempt_work, generation_work)),
+    }
+    most_points = points or _default_points(n // 2)  # enough for every network of this padded size
+    return Tables(**jax.device_put(arrays), slots=min(most_points, n, m) + 1, on_cpu=on_cpu)
+
+
+def _default_points(n_sensors: int) -> int:
+    return max(_FEWEST_POINTS, _ALL_POINTS_UP_TO**2 // n_sensors)
+
+
+def count_within(start: jax.Array, levels: jax.Array, level: jax.Array, width: int) -> jax.Array:
+    """[K] how many of each owner's rising `levels` [L] are within `level`; `start` [K + 1] divides them."""
+    return count_up_to(levels, start[:-1], jnp.diff(start), level, width)
+
+
+def score(tables: Tables, plan: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """The relays and the level of a feasible `plan` [N]."""
+    machine, m = Machine(), tables.sizes[1]
+    load, level = machine.array(m), machine.cell(0)
+
+    @machine.each(0, tables.n_sensors)
+    def _(sensor: jax.Array) -> None:
+        site, links = get(plan, sensor), (get(tables.sensor_start, sensor + side) for side in (0, 1))
+        link = machine.find(next(links), next(links), lambda link: get(tables.link_site, link) == site)
+        level.set(jnp.maximum(level.value, get(tables.link_entry, link)))
+        load[site] += 1
+
+    used = load.value > 0  # [M]
+    relay_level = get(tables.load_level, get(tables.site_start, indices(m)) + jnp.maximum(load.value - 1, 0))
+    return int32(used.sum()), jnp.maximum(level.value, jnp.where(used, relay_level, 0).max())
