@@ -94,7 +94,10 @@ def scored(relays, level):
 def test_survivors_by_hand(algorithm, expected):
     problem = SimpleNamespace(schedule="map", height=jax.numpy.arange(21, dtype=np.float32))
     candidates = scored([1, 9, 10, 11, 20, 20, 9], [20, 11, 10, 9, 1, 20, 11])
-    survivors = jax.jit(lambda candidates: algorithm._settle(problem, candidates))(candidates)
+    state = SimpleNamespace(population=candidates.take(np.arange(3, 7)))
+    survivors = jax.jit(lambda children: algorithm._survivors(problem, state, children))(
+        candidates.take(np.arange(3))
+    )
     assert set(survivors.plans[:, 0].tolist()) == expected
 
 

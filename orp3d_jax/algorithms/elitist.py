@@ -23,6 +23,7 @@ class Elitist(Evolution):
 
     Most changes to a plan leave both objectives as they are. Left alone, such twins would fill the
     population, so all but the newest count as repeats, which survive only where places are left over.
+    The first population is not ranked, which would double the code to compile: dominance alone decides there.
     """
 
     @abstractmethod
@@ -38,11 +39,9 @@ class Elitist(Evolution):
         return {}
 
     def _survivors(self, problem: Problem, state: State, children: Population) -> Population:
-        return self._settle(problem, children.join(state.population))
-
-    def _settle(self, problem: Problem, founders: Population) -> Population:
-        repeated = repeats(problem.schedule, founders.relays, founders.level)
-        return founders.take(self._best(problem, founders, repeated))
+        candidates = children.join(state.population)
+        repeated = repeats(problem.schedule, candidates.relays, candidates.level)
+        return candidates.take(self._best(problem, candidates, repeated))
 
 
 def tournament(key: jax.Array, population: Population) -> jax.Array:

@@ -1,0 +1,87 @@
+"""Hypervolume and time of NSGA-II and SPEA2 beside pymoo's, with the same operators, budget and archive.
+
+python -m experiments.benchmark_rivals
+"""
+
+import argparse
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import jax
+import numpy as np
+import pymoo
+
+import orp3d_jax as orp
+from experiments.instances import SIZES, add_data_argument, paper_instances, source
+from experiments.pymoo_rivals import solve_with_pymoo
+
+
+@dataclass(frozen=True)
+class Measured:
+    hypervolume: np.ndarray  # [I, S]
+    seconds: float  # a run, by the clock
+    cpu_seconds: float  # a run, summed over cores
+
+    def error(self) -> float:
+        """The standard error of the mean hypervolume that comes from the choice of seeds."""
+        return float(np.sqrt(self.hypervolume.var(axis=1, ddof=1).mean() / self.hypervolume.size))
+
+
+def measure(networks: list[orp.Network], volumes_of: Callable[[orp.Network], np.ndarray]) -> Measured:
+    began, cpu_began = time.perf_counter(), time.process_time()
+    volumes = np.stack([volumes_of(network) for network in networks])
+    seconds, cpu_seconds = time.perf_counter() - began, time.process_time() - cpu_began
+    return Measured(volumes, seconds / volumes.size, cpu_seconds / volumes.size)
+
+
+def compare(networks: list[orp.Network], name: str, seeds: int, pymoo_seeds: int) -> list[str]:
+    """The cells of one row."""
+
+    def with_pymoo(network: orp.Network) -> np.ndarray:
+        fronts = [solve_with_pymoo(network, name, seed) for seed in range(pymoo_seeds)]
+        return np.array([orp.metrics.hypervolume(each.relays, each.energy, network.nadir) for each in fronts])
+
+    began = time.perf_counter()
+    for network in networks:
+        orp.solve(network, name, seeds=2, progress=False)
+    warm_up = time.perf_counter() - began
+    ours = measure(networks, lambda network: orp.solve(network, name, seeds, progress=False).hypervolume())
+    theirs = measure(networks, with_pymoo)
+    return [
+        *(f"{side.hypervolume.mean():.4f} ± {side.error():.4f}" for side in (ours, theirs)),
+        *(f"{side.seconds * 1e3:.1f}" for side in (ours, theirs)),
+        f"{theirs.seconds / ours.seconds:.0f}×",
+        f"{theirs.cpu_seconds / ours.cpu_seconds:.0f}×",
+        f"{warm_up:.1f}",
+    ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Time NSGA-II and SPEA2 beside pymoo's.")
+    add_data_argument(parser)
+    parser.add_argument("--terrains", type=int, default=1, help="instances of each type, up to 10")
+    parser.add_argument("--seeds", type=int, default=32, help="our runs on each instance")
+    parser.add_argument("--pymoo-seeds", type=int, default=4, help="pymoo's runs on each instance")
+    args = parser.parse_args()
+    if min(args.seeds, args.pymoo_seeds) < 2:
+        parser.error("a standard error needs 2 or more seeds")
+    try:
+        instances = paper_instances(args.data, terrains=args.terrains)
+    except orp.InputError as error:
+        parser.error(str(error))
+    device = jax.devices()[0].device_kind
+    print(
+        f"{len(instances)} of {source(args.data)}; JAX {jax.__version__} on {device}; pymoo {pymoo.__version__}\n"
+    )
+    print("| Algorithm | Size | HV | pymoo HV | ms a run | pymoo ms | Speed-up | Per core | Warm-up, s |")
+    print("|---" * 9 + "|")
+    for name in ("nsga2", "spea2"):
+        for size in SIZES:
+            networks = [instance.network for instance in instances if instance.size == size]
+            cells = [name, size, *compare(networks, name, args.seeds, args.pymoo_seeds)]
+            print(f"| {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
