@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from orp3d_jax.errors import InputError
-from orp3d_jax.operators.indexing import first_true, get, put
+from orp3d_jax.operators.indexing import first_true, indices, largest, smallest
 from orp3d_jax.operators.offspring import Population
 from orp3d_jax.operators.schedule import SCHEDULES
 from orp3d_jax.problem.device import NONE
@@ -32,34 +32,33 @@ def remember(schedule: str, archive: Archive, found: Population) -> Archive:
     """`archive` with each plan of `found` that it does not match or beat. Rows at level NONE are skipped."""
 
     def insert(row: jax.Array, real: jax.Array, archive: Archive) -> Archive:
-        relays, level = get(found.relays, row), get(found.level, row)
+        newcomer = found.take(row[None])
+        relays, level = newcomer.relays[0], newcomer.level[0]
         beaten = real & (relays <= archive.relays) & (level <= archive.level)  # [P], with the empty slots
-        slot = jnp.where(beaten.any(), first_true(beaten), _nearest_inner_slot(archive.relays, relays))
-        kept = (archive.plans, *(jnp.where(beaten, NONE, column) for column in archive[1:]))
-        return Archive(
-            *(
-                put(old, slot, jnp.where(real, get(new, row), get(old, slot)))
-                for old, new in zip(kept, found, strict=True)
-            )
-        )
+        slot = first_true(beaten)
+        slot = jnp.where(slot != NONE, slot, _nearest_inner_slot(archive.relays, relays))
+        kept = Archive(archive.plans, *(jnp.where(beaten, NONE, column) for column in archive[1:]))
+        return SCHEDULES[schedule].store(kept, slot[None], newcomer, jnp.asarray(real))
 
     return SCHEDULES[schedule].each(_is_news(archive, found), insert, archive)
 
 
 def _is_news(archive: Archive, found: Population) -> jax.Array:
     """[K] which plans of `found` neither the archive nor another of them beats; of equals, the first."""
-    relays, level = found.relays[:, None], found.level[:, None]  # [K, 1]
-    known = jnp.min(jnp.where(archive.relays[None] <= relays, archive.level[None], NONE), axis=1)
-    as_good = (relays >= relays.T) & (level >= level.T)  # [K, K] column against row
-    ahead = (relays > relays.T) | (level > level.T) | jnp.tri(len(level), k=-1, dtype=bool)
-    return (found.level < known) & ~(as_good & ahead).any(axis=1)
+    relays, level = found.relays[None], found.level[None]  # [1, K]
+    known = smallest(jnp.where(archive.relays[:, None] <= relays, archive.level[:, None], NONE))
+    # Against a plan that comes later, a plan must be better to count.
+    earlier = indices(len(found.level))[:, None] < indices(len(found.level))[None]
+    ahead = (relays.T < relays) | (level.T < level) | earlier  # [K, K] row against column
+    rival = smallest(jnp.where((relays.T <= relays) & ahead, level.T, NONE))
+    return found.level < jnp.minimum(known, rival)
 
 
 def _nearest_inner_slot(held: jax.Array, relays: jax.Array) -> jax.Array:
     """Where a full archive makes room: at its point nearest in relays, which keeps the spread and the ends."""
-    inner = (held != held.min()) & (held != held.max())
+    inner = (held != smallest(held)) & (held != largest(held))
     gap = jnp.where(inner, jnp.abs(held - relays), NONE)
-    return first_true(gap == gap.min())
+    return first_true(gap == smallest(gap))
 
 
 def archive_front(network: Network, archive: Archive) -> Front:

@@ -4,7 +4,7 @@ import math
 import threading
 import time
 from abc import ABCMeta, abstractmethod
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any, ClassVar, NamedTuple
 
 import jax
@@ -26,8 +26,7 @@ def traced(default: Any) -> Any:
 
 class _CheckedKeywords(ABCMeta):
     def __call__(cls, *positional: Any, **parameters: Any) -> Any:
-        known = list(getattr(cls, "__dataclass_fields__", {}))
-        known.remove("name")
+        known = [each.name for each in fields(cls)] if is_dataclass(cls) else []
         if positional:
             raise InputError(f"{cls.__name__} got {positional[0]!r} without a name; write name=value.")
         for key in parameters:
@@ -65,6 +64,11 @@ class Algorithm(Parameters):
     """An algorithm that runs on the device. Subclasses are frozen dataclasses, and become pytrees."""
 
     generations: int = traced(200)
+
+    # Whether `step` holds no sort and no scatter, so that a CPU can run all generations as one kernel.
+    one_kernel: ClassVar[bool] = False
+    # Whether its work is scalar, so that it runs on the CPU even where there is an accelerator.
+    prefers_cpu: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()

@@ -25,6 +25,8 @@ ENERGY_STEPS = 4096  # the default bound on the steps of an energy reduction
 class Evolution(Algorithm):
     """A generation is `offspring`, then the archive, then `survivors`. None of them may sort or scatter."""
 
+    one_kernel = True
+
     population: int = 40
     crossover_rate: float = traced(0.9)
     mutation_rate: float = traced(0.01)

@@ -12,7 +12,7 @@ from orp3d_jax.algorithms.evolution import ENERGY_STEPS, Evolution
 from orp3d_jax.errors import whole_number
 from orp3d_jax.operators import random
 from orp3d_jax.operators.evaluation import objectives
-from orp3d_jax.operators.indexing import get, indices
+from orp3d_jax.operators.indexing import get, indices, smallest
 from orp3d_jax.operators.offspring import Population
 from orp3d_jax.problem.device import NONE, Problem
 
@@ -44,7 +44,7 @@ class Moead(Evolution):
 
     def _survivors(self, problem: Problem, state: State, children: Population) -> Population:
         """Each subproblem takes the best child of its neighbourhood that is no worse than its own plan."""
-        ideal = objectives(problem, state.archive.relays.min(), state.archive.level.min())
+        ideal = objectives(problem, smallest(state.archive.relays), smallest(state.archive.level))
         everyone = children.join(state.population)  # [2K]; children first, so that they win ties
         rivals = self._rivals()  # [R, K]
         relays, energy = objectives(problem, get(everyone.relays, rivals), get(everyone.level, rivals))

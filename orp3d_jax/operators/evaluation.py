@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from orp3d_jax.operators.indexing import count_up_to, get, indices
+from orp3d_jax.operators.indexing import count_up_to, get, indices, largest
 from orp3d_jax.operators.schedule import SCHEDULES
 from orp3d_jax.problem.device import Problem
 
@@ -14,19 +14,21 @@ IDLE = np.int32(-1)  # the level of a site without sensors
 
 def score(problem: Problem, plan: jax.Array) -> tuple[jax.Array, jax.Array]:
     """(relays, level) of a plan."""
-    size = len(problem.site_start)
-    load = SCHEDULES[problem.schedule].tally(size, plan, jnp.ones_like(plan), problem.n_sensors)  # [M]
-    relay_peak = jnp.max(relay_level(problem, problem.site_start, load))
-    return count_relays(load), plan_level(problem, plan, relay_peak)
+    schedule = SCHEDULES[problem.schedule]
+    load = schedule.tally(len(problem.site_start), plan, jnp.ones_like(plan), problem.n_sensors)  # [M]
+    level = schedule.fill(
+        load > 0, lambda site: relay_level(problem, site, get(load, site)), jnp.full_like(load, IDLE)
+    )
+    return count_relays(load), plan_level(problem, plan, largest(level))
 
 
 def count_relays(load: jax.Array) -> jax.Array:
     return jnp.sum(load > 0, dtype=np.int32)
 
 
-def relay_level(problem: Problem, site_start: jax.Array, load: jax.Array) -> jax.Array:
-    """The levels of the sites whose tables begin at `site_start`, each with `load` sensors."""
-    return jnp.where(load > 0, get(problem.load_level, site_start + jnp.maximum(load - 1, 0)), IDLE)
+def relay_level(problem: Problem, site: jax.Array, load: jax.Array) -> jax.Array:
+    """The level of `site` with `load` ≥ 1 sensors, if it has that many in range."""
+    return get(problem.load_level, get(problem.site_start, site) + load - 1)
 
 
 def plan_level(problem: Problem, plan: jax.Array, relay_peak: jax.Array) -> jax.Array:
@@ -36,7 +38,7 @@ def plan_level(problem: Problem, plan: jax.Array, relay_peak: jax.Array) -> jax.
 
     def sensor_peak() -> jax.Array:
         level = get(problem.link_level, problem.sensor_start + link_positions(problem, plan))  # [N]
-        return jnp.max(jnp.where(indices(len(plan)) < problem.n_sensors, level, IDLE))
+        return largest(jnp.where(indices(len(plan)) < problem.n_sensors, level, IDLE))
 
     sensors_matter = relay_peak < problem.dearest_link
     return lax.max(relay_peak, SCHEDULES[problem.schedule].when(sensors_matter, sensor_peak, IDLE))

@@ -14,50 +14,77 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from orp3d_jax.operators.indexing import first_true, get, indices, put
+from orp3d_jax.operators.evaluation import IDLE, relay_level
+from orp3d_jax.operators.indexing import first_smallest, first_true, get, indices, smallest
 from orp3d_jax.operators.schedule import SCHEDULES
 from orp3d_jax.problem.device import NONE, WORD, Problem
 
-SiteValue = Callable[[jax.Array], jax.Array]  # picks a candidate site's entry out of an array [M]
+EVERYONE = np.int32(-1)  # in place of one sensor's colour
 
 
 class Groups(NamedTuple):
     plan: jax.Array  # [N] each sensor's site
     members: jax.Array  # [M, Q] uint32, each site's group
     load: jax.Array  # [M] its size
+    level: jax.Array  # [M] the site's level; IDLE if unused
+    price: jax.Array  # [M] a relay's level with one more sensor; `unused_price` and up for other sites
+
+
+def unused_price(problem: Problem) -> int:
+    """Unused sites are priced above every level and every full relay, nearest to the base first."""
+    return len(problem.height) + 1
 
 
 def group_sensors(problem: Problem, plan: jax.Array) -> Groups:
-    shape = (len(problem.site_start), problem.words)
+    shape, schedule = (len(problem.site_start), problem.words), SCHEDULES[problem.schedule]
     slots = plan * problem.words + _word(problem.colour)  # [N]
-    schedule = SCHEDULES[problem.schedule]
     members = schedule.tally(shape[0] * shape[1], slots, _bit(problem.colour), problem.n_sensors).reshape(
         shape
     )
-    return Groups(plan, members, _size(members))
+    load = _size(members)
+    idle = (jnp.full_like(load, IDLE), unused_price(problem) + problem.uplink_rank)
+    return Groups(
+        plan,
+        members,
+        load,
+        *schedule.fill(load > 0, lambda site: _rate(problem, site, get(load, site)), idle),
+    )
 
 
 def transfer(
-    problem: Problem, groups: Groups, source: jax.Array, target: jax.Array, moving: jax.Array
+    problem: Problem,
+    groups: Groups,
+    source: jax.Array,
+    target: jax.Array,
+    colour: jax.Array,
+    wanted: jax.Array,
 ) -> Groups:
-    """Move the sensors `moving` [Q] from one site to another. An empty set changes nothing."""
-    members = put(groups.members, source, get(groups.members, source) & ~moving)
-    members = put(members, target, get(members, target) | moving)
-    count = _size(moving)
-    load = put(groups.load, source, get(groups.load, source) - count)
-    load = put(load, target, get(load, target) + count)
+    """If `wanted`, move the sensor of that `colour`, or EVERYONE, from one site to another."""
+    schedule, group = SCHEDULES[problem.schedule], get(groups.members, source)
+    one = jnp.where(indices(len(group)) == _word(colour), _bit(colour), np.uint32(0))
+    moving = jnp.where(colour == EVERYONE, group, one)  # [Q]
+    sites, members = (
+        jnp.stack([source, target]),
+        jnp.stack([group & ~moving, get(groups.members, target) | moving]),
+    )
+    load = _size(members)  # [2]
+    level, price = _rate(problem, sites, load)
+    level = jnp.where(load > 0, level, IDLE)
+    price = jnp.where(load > 0, price, unused_price(problem) + get(problem.uplink_rank, sites))
+    by_site = schedule.store(groups[1:], sites, (members, load, level, price), wanted)
+
+    def moves(site: jax.Array, own_colour: jax.Array) -> jax.Array:
+        return wanted & (site == source) & ((colour == EVERYONE) | (own_colour == colour))
+
     if problem.dense:
-        sensor = indices(len(groups.plan))
-        word = reduce(or_, (jnp.where(_word(sensor) == q, moving[q], 0) for q in range(problem.words)))
-        return Groups(jnp.where(word & _bit(sensor) != 0, target, groups.plan), members, load)
+        return Groups(jnp.where(moves(groups.plan, problem.colour), target, groups.plan), *by_site)
+    start, degree, width = _entries_of(problem, source)
 
-    def reseat(offset: jax.Array) -> tuple[jax.Array, ...]:
-        sensor = get(problem.site_sensor, get(problem.site_start, source) + offset)
-        return sensor, target, _holds(moving, get(problem.colour, sensor))
+    def reseat(plan: jax.Array, offset: jax.Array) -> tuple[jax.Array, ...]:
+        sensor = get(problem.site_sensor, start + offset)
+        return sensor, target, moves(get(plan, sensor), get(problem.colour, sensor))
 
-    degree = jnp.where(count > 0, get(problem.site_degree, source), 0)
-    plan = SCHEDULES[problem.schedule].assign(groups.plan, degree, problem.site_width, reseat)
-    return Groups(plan, members, load)
+    return Groups(schedule.assign(groups.plan, jnp.where(wanted, degree, 0), width, reseat), *by_site)
 
 
 def first_taker(
@@ -65,68 +92,98 @@ def first_taker(
     groups: Groups,
     source: jax.Array,
     limit: jax.Array,
-    willing: Callable[[SiteValue], jax.Array],
+    spared: jax.Array,
+    *,
+    roughly: bool = False,
 ) -> jax.Array:
-    """The first other `willing` site that reaches the whole group of `source` within `limit`, or NONE."""
-    group = get(groups.members, source)
+    """The first relay, other than `spared`, that can take the whole group of `source` within `limit`; or NONE.
+
+    With `roughly`, a relay that has room for only some of them may be named too.
+    """
+    schedule, group, count = (
+        SCHEDULES[problem.schedule],
+        get(groups.members, source),
+        get(groups.load, source),
+    )
+
+    def hopeful(site: jax.Array, price: jax.Array) -> jax.Array:
+        return (price <= limit) & (site != source) & (site != spared)
+
+    def has_room(site: jax.Array) -> jax.Array:
+        return relay_level(problem, site, get(groups.load, site) + count) <= limit
+
     if problem.dense:
-        others = indices(len(groups.load)) != source
-        return first_true(others & willing(lambda values: values) & _reach(problem, group, limit)[1])
-    schedule = SCHEDULES[problem.schedule]
+        able = hopeful(indices(len(groups.load)), groups.price) & _reach(problem, group, limit)[1]
+        return first_true(able) if roughly else schedule.first_confirmed(able, has_room)
 
     def takes(link: jax.Array) -> jax.Array:
         site = get(problem.link_site, link)
-        hopeful = (site != source) & willing(lambda values: get(values, site))
-        return schedule.when(hopeful, lambda: _reaches_all(problem, group, site, limit), np.False_)
+        return schedule.when(
+            hopeful(site, get(groups.price, site)),
+            lambda: _reaches_all(problem, group, site, limit) & has_room(site),
+            np.False_,
+        )
 
     link = schedule.first(*_links_of(problem, _a_member(problem, groups, source)), takes)
     return jnp.where(link == NONE, NONE, get(problem.link_site, link))
 
 
-def cheapest_helper(
-    problem: Problem,
-    groups: Groups,
-    source: jax.Array,
-    limit: jax.Array,
-    cost: Callable[[SiteValue], jax.Array],
-) -> tuple[jax.Array, jax.Array]:
-    """(cost, site) of the site of least `cost` that can relieve `source` on links within `limit`.
+def cheapest_helper(problem: Problem, groups: Groups, source: jax.Array, limit: jax.Array) -> jax.Array:
+    """The site of lowest price that can relieve `source` on links within `limit`, or NONE.
 
-    A relay must reach one of the group, and an unused site all of it. The cost is NONE if no site does.
+    A relay must reach one of the group and take it within `limit`; an unused site must reach all.
     """
-    group = get(groups.members, source)
+    group, unused = get(groups.members, source), unused_price(problem)
     if problem.dense:
         reaches_one, reaches_all = _reach(problem, group, limit)
-        able = jnp.where(groups.load > 0, reaches_one, reaches_all) & (indices(len(groups.load)) != source)
-        offers = jnp.where(able, cost(lambda values: values), NONE)
-        lowest = jnp.min(offers)
-        return lowest, first_true(offers == lowest)
-    schedule, leader = SCHEDULES[problem.schedule], _a_member(problem, groups, source)
+        able = ((groups.price <= limit) & reaches_one) | ((groups.price >= unused) & reaches_all)
+        too_dear = unused + len(groups.price)
+        price, site = first_smallest(jnp.where(able, groups.price, too_dear), too_dear)
+        return jnp.where(price == too_dear, NONE, site)
+    schedule = SCHEDULES[problem.schedule]
 
-    def offer(link: jax.Array, by_leader: jax.Array) -> tuple[jax.Array, jax.Array]:
+    def one_more(link: jax.Array) -> tuple[jax.Array, jax.Array]:
         site = get(problem.link_site, link)
-        is_relay = get(groups.load, site) > 0
-        # A site that reaches all is in the leader's range, so the other members need not test it again.
-        all_ = schedule.when(
-            by_leader & ~is_relay, lambda: _reaches_all(problem, group, site, limit), np.False_
-        )
-        one = is_relay & (get(problem.link_level, link) <= limit) if problem.links_bind else is_relay
-        return jnp.where((one | all_) & (site != source), cost(lambda values: get(values, site)), NONE), site
+        price = get(groups.price, site)
+        dearest = jnp.maximum(price, get(problem.link_level, link)) if problem.links_bind else price
+        return jnp.where(dearest <= limit, price, NONE), site
 
-    def best_offer_to(entry: jax.Array) -> tuple[jax.Array, jax.Array]:
+    def best_for_member(entry: jax.Array) -> tuple[jax.Array, jax.Array]:
         sensor = get(problem.site_sensor, entry)
         start, degree, width = _links_of(problem, sensor)
-        degree = jnp.where(get(groups.plan, sensor) == source, degree, 0)
-        return schedule.least(start, degree, width, lambda link: offer(link, sensor == leader))
+        return schedule.least(
+            start, jnp.where(get(groups.plan, sensor) == source, degree, 0), width, one_more
+        )
 
-    return schedule.least(*_entries_of(problem, source), best_offer_to)
+    def all_of_them(link: jax.Array) -> tuple[jax.Array, jax.Array]:
+        site = get(problem.link_site, link)
+        able = (get(groups.price, site) >= unused) & _reaches_all(problem, group, site, limit)
+        return jnp.where(able, get(groups.price, site), NONE), site
+
+    def best_unused() -> tuple[jax.Array, jax.Array]:  # a site that reaches all is in range of any one
+        return schedule.least(*_links_of(problem, _a_member(problem, groups, source)), all_of_them)
+
+    relay = schedule.least(*_entries_of(problem, source), best_for_member)
+    price, site = schedule.when(relay[0] == NONE, best_unused, relay)
+    return jnp.where(price == NONE, NONE, site)
 
 
-def one_in_reach(problem: Problem, group: jax.Array, site: jax.Array, limit: jax.Array) -> jax.Array:
-    """[Q] the sensor of lowest colour in `group` [Q] that `site` reaches within `limit`."""
-    reached = group & _covered_by(problem, site, limit)
-    lowest_bits = reached & (~reached + np.uint32(1))
-    return jnp.where(indices(len(group)) == first_true(reached != 0), lowest_bits, np.uint32(0))
+def colour_in_reach(
+    problem: Problem, groups: Groups, source: jax.Array, site: jax.Array, limit: jax.Array
+) -> jax.Array:
+    """The lowest colour among the sensors of `source` that `site` reaches within `limit`."""
+    reached = get(groups.members, source) & _covered_by(problem, site, limit)  # [Q]
+    lowest_bit = lax.population_count(~reached & (reached - np.uint32(1))).astype(np.int32)
+    return smallest(jnp.where(reached != 0, indices(len(reached)) * WORD + lowest_bit, NONE))
+
+
+def _rate(problem: Problem, site: jax.Array, load: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """(level, price) of a relay. One that holds all its sensors in range can take no more."""
+    full = load == get(problem.site_degree, site)
+    dearer_than_all = np.int32(unused_price(problem) - 1)
+    return relay_level(problem, site, load), jnp.where(
+        full, dearer_than_all, relay_level(problem, site, load + 1)
+    )
 
 
 def _reach(problem: Problem, group: jax.Array, limit: jax.Array) -> tuple[jax.Array, jax.Array]:
@@ -183,10 +240,6 @@ def _word(colour: jax.Array) -> jax.Array:
 
 def _bit(colour: jax.Array) -> jax.Array:
     return np.uint32(1) << (colour & np.int32(WORD - 1)).astype(np.uint32)
-
-
-def _holds(group: jax.Array, colour: jax.Array) -> jax.Array:
-    return get(group, _word(colour)) & _bit(colour) != 0
 
 
 def _size(group: jax.Array) -> jax.Array:

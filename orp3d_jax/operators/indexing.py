@@ -1,5 +1,7 @@
-"""Reading and writing single rows in the form that XLA compiles best. Indices are never negative."""
+"""Reading, writing and reducing arrays in the forms that XLA compiles best. Indices are never negative."""
 
+from collections.abc import Callable
+from functools import reduce
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -8,9 +10,12 @@ from jax.typing import ArrayLike
 
 from orp3d_jax.problem.device import NONE
 
+_VECTOR_REDUCE = 32  # XLA turns a longer reduction into scalar code on a CPU
+
 
 def get(array: jax.Array, index: ArrayLike) -> jax.Array:
     """`array[index]` for an index of any shape; an index past the end reads the last row."""
+    index = lax.convert_element_type(index, np.uint32)  # halves the work of clamping
     if jnp.ndim(index) == 0:
         return lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
     rank = jnp.ndim(index)
@@ -21,6 +26,7 @@ def get(array: jax.Array, index: ArrayLike) -> jax.Array:
 def put(array: jax.Array, index: ArrayLike, row: ArrayLike) -> jax.Array:
     """`array` with one row replaced. Unlike `.at[].set`, this is no scatter, so a CPU kernel can hold it."""
     update = lax.convert_element_type(row, array.dtype)
+    index = lax.convert_element_type(index, np.uint32)
     return lax.dynamic_update_index_in_dim(array, update, index, 0, allow_negative_indices=False)
 
 
@@ -29,9 +35,38 @@ def indices(size: int) -> jax.Array:
     return lax.iota(np.int32, size)
 
 
+def smallest(values: jax.Array) -> jax.Array:
+    """The minimum over the first axis."""
+    return lax.reduce_min(_fold(lax.min, values), (0,))
+
+
+def largest(values: jax.Array) -> jax.Array:
+    """The maximum over the first axis."""
+    return lax.reduce_max(_fold(lax.max, values), (0,))
+
+
+def _fold(combine: Callable[[jax.Array, jax.Array], jax.Array], values: jax.Array) -> jax.Array:
+    """`values` shortened by combining equal slices, element by element, which does vectorise."""
+    while len(values) > _VECTOR_REDUCE:
+        part = max(16, -(-len(values) // 8))
+        starts = [*range(0, len(values) - part, part), len(values) - part]  # the last may overlap
+        values = reduce(combine, (lax.slice_in_dim(values, start, start + part) for start in starts))
+    return values
+
+
 def first_true(mask: jax.Array) -> jax.Array:
     """The first index at which `mask` [K] holds, or NONE. XLA vectorises this, but not `argmax`."""
-    return jnp.min(lax.select(mask, indices(len(mask)), lax.full(mask.shape, NONE)))
+    return smallest(lax.select(mask, indices(len(mask)), lax.full(mask.shape, NONE)))
+
+
+def first_smallest(values: jax.Array, bound: int) -> tuple[jax.Array, jax.Array]:
+    """The minimum of `values` [K], which lie from 0 to `bound`, and its first index."""
+    shift = np.int32((len(values) - 1).bit_length())
+    if (bound + 1) << int(shift) > NONE:
+        lowest = smallest(values)
+        return lowest, first_true(values == lowest)
+    packed = smallest((values << shift) | indices(len(values)))  # one pass finds both
+    return packed >> shift, packed & np.int32((1 << shift) - 1)
 
 
 def count_up_to(

@@ -8,6 +8,7 @@ Both give the same bits.
 
 from collections.abc import Callable
 from contextvars import ContextVar
+from functools import partial
 from typing import Any, TypeVar
 
 import jax
@@ -19,7 +20,7 @@ from jax.experimental.xla_metadata import set_xla_metadata
 
 from orp3d_jax.errors import unknown_name
 from orp3d_jax.operators.indexing import first_true, get, indices, put
-from orp3d_jax.problem.device import NONE
+from orp3d_jax.problem.device import NONE, WORD
 
 T = TypeVar("T")
 _ZERO = np.int32(0)
@@ -67,13 +68,50 @@ class Sequential:
     def each(self, mask: jax.Array, visit: Callable[[jax.Array, jax.Array, T], T], state: T) -> T:
         """`visit(index, real, state)` where `mask` [K] holds, in order. Unless `real`, it changes nothing."""
 
-        def note(index: jax.Array, found: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
-            listed, count = found
-            return put(listed, count, index), count + get(mask, index).astype(np.int32)
+        words = -(-len(mask) // WORD)
+        flags = jnp.pad(mask, (0, words * WORD - len(mask))).reshape(words, WORD).astype(np.uint32)
+        packed = lax.reduce_or(flags << lax.broadcasted_iota(np.uint32, flags.shape, 1), (1,))  # [words]
 
-        # Listing them first, without a branch, costs less than a mispredicted test of each.
-        listed, count = lax.fori_loop(_ZERO, np.int32(len(mask)), note, (indices(len(mask)), _ZERO))
-        return lax.fori_loop(_ZERO, count, lambda at, state: visit(get(listed, at), np.True_, state), state)
+        def visit_word(word: jax.Array, state: T) -> T:
+            def visit_lowest(walk: tuple[jax.Array, T]) -> tuple[jax.Array, T]:
+                bits, state = walk
+                bit = lax.population_count(~bits & (bits - np.uint32(1))).astype(np.int32)
+                return bits & (bits - np.uint32(1)), visit(word * WORD + bit, np.True_, state)
+
+            return lax.while_loop(lambda walk: walk[0] != 0, visit_lowest, (get(packed, word), state))[1]
+
+        return lax.fori_loop(_ZERO, np.int32(words), visit_word, state)
+
+    def fill(self, mask: jax.Array, compute: Callable[[jax.Array], T], arrays: T) -> T:
+        """`arrays` [K] with `compute(index)` in place wherever `mask` [K] holds, which is seldom."""
+
+        def write(index: jax.Array, _: jax.Array, arrays: T) -> T:
+            return jax.tree.map(lambda array, value: put(array, index, value), arrays, compute(index))
+
+        return self.each(mask, write, arrays)
+
+    def store(self, arrays: T, slots: jax.Array, rows: T, wanted: jax.Array) -> T:
+        """`arrays` with `rows` [K, ...] at `slots` [K], if `wanted`."""
+
+        # As a loop, because XLA copies an array that is read between two updates in straight code.
+        def write(at: jax.Array, arrays: T) -> T:
+            return jax.tree.map(lambda array, row: put(array, get(slots, at), get(row, at)), arrays, rows)
+
+        return lax.fori_loop(_ZERO, wanted.astype(np.int32) * len(slots), write, arrays)
+
+    def only_if(self, wanted: jax.Array, change: Callable[[T], T], state: T) -> T:
+        """`change(state)`, in place, which must itself change nothing unless `wanted`: a way to skip work."""
+        return lax.while_loop(
+            lambda loop: loop[0], lambda loop: (np.False_, change(loop[1])), (wanted, state)
+        )[1]
+
+    def first_confirmed(self, mask: jax.Array, confirm: Callable[[jax.Array], jax.Array]) -> jax.Array:
+        """The first index where `mask` [K] holds and `confirm` agrees, or NONE."""
+        return lax.while_loop(
+            lambda at: (at != NONE) & ~confirm(at),
+            lambda at: first_true(mask & (indices(len(mask)) > at)),
+            first_true(mask),
+        )
 
     def screen(self, mask: jax.Array, worth_a_visit: Callable[[jax.Array], jax.Array]) -> jax.Array:
         """`mask` [K] for `each`, perhaps without some indices that fail the test: it saves loop trips."""
@@ -115,10 +153,10 @@ class Sequential:
     def assign(
         self, array: jax.Array, count: jax.Array, width: int, write: Callable[..., tuple[jax.Array, ...]]
     ) -> jax.Array:
-        """`array` [K] after the writes (slot, value, wanted) = `write(i)` for i < `count` ≤ `width`."""
+        """`array` [K] after the writes (slot, value, wanted) = `write(array, i)` for i < `count` ≤ `width`."""
 
         def store(at: jax.Array, array: jax.Array) -> jax.Array:
-            slot, value, wanted = write(at)
+            slot, value, wanted = write(array, at)
             return put(array, slot, lax.select(wanted, value, get(array, slot)))
 
         return lax.fori_loop(_ZERO, count, store, array)
@@ -148,6 +186,19 @@ class Lockstep(Sequential):
 
         return self.repeat(lambda walk: walk[0] != NONE, visit_next, (first_true(mask), state))[1]
 
+    def fill(self, mask: jax.Array, compute: Callable[[jax.Array], T], arrays: T) -> T:
+        return jax.tree.map(partial(jnp.where, mask), jax.vmap(compute)(indices(len(mask))), arrays)
+
+    def store(self, arrays: T, slots: jax.Array, rows: T, wanted: jax.Array) -> T:
+        slots = jnp.where(wanted, slots, NONE)
+        return jax.tree.map(lambda array, row: array.at[slots].set(row, mode="drop"), arrays, rows)
+
+    def only_if(self, wanted: jax.Array, change: Callable[[T], T], state: T) -> T:
+        return change(state)
+
+    def first_confirmed(self, mask: jax.Array, confirm: Callable[[jax.Array], jax.Array]) -> jax.Array:
+        return first_true(mask & jax.vmap(confirm)(indices(len(mask))))
+
     def screen(self, mask: jax.Array, worth_a_visit: Callable[[jax.Array], jax.Array]) -> jax.Array:
         return mask & jax.vmap(worth_a_visit)(indices(len(mask)))
 
@@ -176,7 +227,7 @@ class Lockstep(Sequential):
     def assign(
         self, array: jax.Array, count: jax.Array, width: int, write: Callable[..., tuple[jax.Array, ...]]
     ) -> jax.Array:
-        slots, values, wanted = jax.vmap(write)(indices(width))
+        slots, values, wanted = jax.vmap(partial(write, array))(indices(width))
         return array.at[jnp.where(wanted & (indices(width) < count), slots, len(array))].set(
             values, mode="drop"
         )

@@ -1,17 +1,20 @@
 """Start, crossover and mutation of one plan [N]. All three keep a plan feasible."""
 
+from functools import partial
+
 import jax
 from jax import lax
 from jax.typing import ArrayLike
 
 from orp3d_jax.operators import random
 from orp3d_jax.operators.indexing import get, indices
+from orp3d_jax.operators.schedule import SCHEDULES
 from orp3d_jax.problem.device import Problem
 
 
 def random_plan(problem: Problem, key: jax.Array) -> jax.Array:
     """Each sensor takes a uniformly random site in range."""
-    return get(problem.link_site, _random_links(problem, key))
+    return _random_site(problem, key, indices(len(problem.sensor_start)))
 
 
 def crossover(key: jax.Array, mother: jax.Array, father: jax.Array, rate: ArrayLike) -> jax.Array:
@@ -23,10 +26,9 @@ def crossover(key: jax.Array, mother: jax.Array, father: jax.Array, rate: ArrayL
 def mutate(problem: Problem, key: jax.Array, plan: jax.Array, rate: ArrayLike) -> jax.Array:
     """Each sensor, with probability `rate`, takes a uniformly random site in range."""
     moves = random.chance(random.bits(key, 0), indices(len(plan)), rate)
-    # Sensors that stay all read link 0, which keeps a big link table out of the cache.
-    link = _random_links(problem, random.bits(key, 1)) * moves.astype(plan.dtype)
-    return lax.select(moves, get(problem.link_site, link), plan)
+    return SCHEDULES[problem.schedule].fill(moves, partial(_random_site, problem, random.bits(key, 1)), plan)
 
 
-def _random_links(problem: Problem, key: jax.Array) -> jax.Array:
-    return problem.sensor_start + random.below(key, indices(len(problem.sensor_start)), problem.sensor_degree)
+def _random_site(problem: Problem, key: jax.Array, sensor: jax.Array) -> jax.Array:
+    choice = random.below(key, sensor, get(problem.sensor_degree, sensor))
+    return get(problem.link_site, get(problem.sensor_start, sensor) + choice)

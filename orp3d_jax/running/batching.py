@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from orp3d_jax.algorithms.base import Algorithm
+from orp3d_jax.operators.schedule import default_devices
 from orp3d_jax.problem.device import bucket
 from orp3d_jax.running import programs
 from orp3d_jax.running.runs import Controls, Job
@@ -15,6 +16,12 @@ from orp3d_jax.running.runs import Controls, Job
 _CPU_STATE_BYTES, _CPU_RUNS = 2**20, 8  # a batch that stays in cache, yet makes Python's share small
 _MEMORY_SHARE = 0.35  # of an accelerator for each of two batches in flight
 _MOST_RUNS = 2**13  # on one device; more would only lengthen the wait for the slowest child
+
+
+class Placement(NamedTuple):
+    devices: list[jax.Device]
+    schedule: str
+    threads: int
 
 
 class Row(NamedTuple):
@@ -31,31 +38,37 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def default_threads(devices: list[jax.Device]) -> int:
-    """On a CPU, enough to use every core; else two, so that the host's work overlaps the device's."""
-    return max(1, cores() // len(devices)) if devices[0].platform == "cpu" else 2
+def place(algorithm: Algorithm, controls: Controls) -> Placement:
+    """Where and how an algorithm runs, unless `controls` say otherwise."""
+    on_cpu = algorithm.prefers_cpu and controls.schedule != "vmap"
+    devices = jax.local_devices(backend="cpu") if on_cpu else default_devices()
+    if devices[0].platform == "cpu":
+        return Placement(
+            devices, controls.schedule or "map", controls.threads or max(1, cores() // len(devices))
+        )
+    # Two threads let the host's work overlap the device's.
+    return Placement(devices, controls.schedule or "vmap", controls.threads or 2)
 
 
 def batches(
-    algorithm: Algorithm, jobs: Sequence[Job], controls: Controls, devices: list[jax.Device], threads: int
+    algorithm: Algorithm, jobs: Sequence[Job], placement: Placement, batch_size: int | None
 ) -> Iterator[Batch]:
     """Batches that hold every seed of `jobs` once. Networks of one bucket share batches."""
+    devices, schedule, threads = placement
     unfilled: dict[Any, Batch] = {}
     for job in jobs:
-        problem = jax.device_get(algorithm.prepare(job.network, controls.schedule))
+        problem = jax.device_get(algorithm.prepare(job.network, schedule))
         leaves, structure = jax.tree.flatten(problem)
         generation = job.resumed[0].generations if job.resumed else None
         kind = (structure, tuple(np.shape(leaf) for leaf in leaves), generation)
         if kind not in unfilled:
-            capacity = controls.batch_size or runs_that_fit(algorithm, problem, controls.schedule, devices[0])
-            unfilled[kind] = Batch([], _shape(jobs, capacity, controls.schedule, len(devices), threads))
+            capacity = batch_size or runs_that_fit(algorithm, problem, schedule, devices[0])
+            unfilled[kind] = Batch([], _shape(jobs, capacity, schedule, len(devices), threads))
         rows, (most_rows, most_seeds) = unfilled[kind]
         first = 0
         while first < len(job.seeds):
             count = most_seeds
-            if (
-                controls.schedule == "map"
-            ):  # filler is free here, so end on short rows: all cores finish together
+            if schedule == "map":  # filler is free here, so end on short rows: all cores finish together
                 left = len(job.seeds) - first if job is jobs[-1] else 2**30
                 count = min(count, -(-left // (2 * threads * len(devices))))
             part = slice(first, first := first + count)

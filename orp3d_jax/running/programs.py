@@ -16,6 +16,7 @@ from orp3d_jax.algorithms.base import Algorithm
 from orp3d_jax.operators.schedule import SCHEDULES
 
 ROWS = PartitionSpec("rows")
+_WIDE_VECTORS = {"xla_cpu_prefer_vector_width": 512}  # where the CPU has them; XLA's default is 256
 
 
 def mesh_of(devices: list[jax.Device]) -> Mesh:
@@ -40,7 +41,9 @@ def begin(
     return _for_each_run(begin_run, schedule, mesh)((algorithm, start), problems, seeds)
 
 
-@partial(jax.jit, static_argnames=("schedule", "mesh"), donate_argnames="states")
+@partial(
+    jax.jit, static_argnames=("schedule", "mesh"), donate_argnames="states", compiler_options=_WIDE_VECTORS
+)
 def advance(
     algorithm: Algorithm,
     problems: Any,
@@ -57,14 +60,20 @@ def advance(
         (algorithm, generations), (state, live) = shared, run
         if schedule == "map":  # in lockstep, filler runs cost nothing extra
             generations = jnp.where(live, generations, 0)
-        _, state = jax.lax.while_loop(
-            lambda loop: (loop[0] > 0) & ~algorithm.finished(problem, loop[1]),
-            lambda loop: (loop[0] - 1, algorithm.step(problem, loop[1])),
-            (generations, state),
-        )
-        return state, algorithm.finished(problem, state)
+        if algorithm.one_kernel:
+            return SCHEDULES[schedule].kernel(_evolve, algorithm, problem, state, generations)
+        return _evolve(algorithm, problem, state, generations)
 
     return _for_each_run(advance_run, schedule, mesh)((algorithm, generations), problems, (states, live))
+
+
+def _evolve(algorithm: Algorithm, problem: Any, state: Any, generations: jax.Array) -> tuple[Any, jax.Array]:
+    _, state = jax.lax.while_loop(
+        lambda loop: (loop[0] > 0) & ~algorithm.finished(problem, loop[1]),
+        lambda loop: (loop[0] - 1, algorithm.step(problem, loop[1])),
+        (generations, state),
+    )
+    return state, algorithm.finished(problem, state)
 
 
 def _for_each_run(function: Callable[..., Any], schedule: str, mesh: Mesh) -> Callable[..., Any]:

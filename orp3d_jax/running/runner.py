@@ -13,12 +13,11 @@ from jax.sharding import NamedSharding
 from orp3d_jax.algorithms.archive import archive_front
 from orp3d_jax.algorithms.base import Algorithm, HostAlgorithm, Stop
 from orp3d_jax.algorithms.names import AnyAlgorithm
-from orp3d_jax.operators.schedule import default_devices
 from orp3d_jax.problem.device import padded_sizes
 from orp3d_jax.problem.front import Front, best_of
 from orp3d_jax.problem.network import Network
 from orp3d_jax.running import programs
-from orp3d_jax.running.batching import Batch, batches, cores, default_threads
+from orp3d_jax.running.batching import Batch, Placement, batches, cores, place
 from orp3d_jax.running.runs import Controls, Job, Run, TimeShares, in_threads
 
 _CHUNK_SECONDS = 0.25  # between looks at the clock, the progress bar and Ctrl-C
@@ -35,10 +34,12 @@ def run_jobs(algorithm: AnyAlgorithm, jobs: Sequence[Job], controls: Controls) -
         seeds = ((job.network, int(seed)) for job in jobs for seed in job.seeds)
         tasks = (partial(_run_on_host, algorithm, network, seed, controls, shares) for network, seed in seeds)
     else:
-        devices = default_devices()
-        threads = controls.threads or default_threads(devices)
-        runner = _DeviceRunner(algorithm, controls, devices, TimeShares(controls.stop, total, threads))
-        tasks = (partial(runner.run, batch) for batch in batches(algorithm, jobs, controls, devices, threads))
+        placement = place(algorithm, controls)
+        threads = placement.threads
+        runner = _DeviceRunner(algorithm, controls, placement, TimeShares(controls.stop, total, threads))
+        tasks = (
+            partial(runner.run, batch) for batch in batches(algorithm, jobs, placement, controls.batch_size)
+        )
     return in_threads(_until_stopped(tasks, controls.stop), threads, controls.stop)
 
 
@@ -72,11 +73,12 @@ def _no_worse_than(start: Front | None, front: Front) -> Front:
 class _DeviceRunner:
     """Takes batches from their first generation to their last. Several threads may call `run`."""
 
-    def __init__(
-        self, algorithm: Algorithm, controls: Controls, devices: list[jax.Device], shares: TimeShares
-    ):
+    def __init__(self, algorithm: Algorithm, controls: Controls, placement: Placement, shares: TimeShares):
         self._algorithm, self._controls, self._shares = algorithm, controls, shares
-        self._where: dict[str, Any] = {"schedule": controls.schedule, "mesh": programs.mesh_of(devices)}
+        self._where: dict[str, Any] = {
+            "schedule": placement.schedule,
+            "mesh": programs.mesh_of(placement.devices),
+        }
         self._sharding = NamedSharding(self._where["mesh"], programs.ROWS)
         self._placed: tuple[list[Any], Any] = ([], None)  # the last batch's problems, on host and device
         self._chunk: dict[Any, int] = {}  # generations that take about _CHUNK_SECONDS, by size of network

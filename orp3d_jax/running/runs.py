@@ -43,7 +43,7 @@ class Job:
 class Controls:
     """How to run. Of these, only `start` and `stop` change what a seed finds."""
 
-    schedule: str
+    schedule: str | None = None
     threads: int | None = None
     batch_size: int | None = None
     record: tuple[int, ...] = ()

@@ -63,7 +63,7 @@ def as_controls(
         raise InputError(f"stop is {stop!r}; give a threading.Event, and set it to end the work early.")
     seconds = None if time_limit is None else positive_number("time_limit", time_limit)
     return Controls(
-        choose_schedule(schedule),
+        None if schedule is None else choose_schedule(schedule),
         None if threads is None else whole_number("threads", threads, least=1, most=1024),
         None if batch_size is None else whole_number("batch_size", batch_size, least=1, most=2**20),
         stop=Stop(seconds, stop) if stop else Stop(seconds),
