@@ -1,0 +1,178 @@
+"""Plan a real deployment from a list of sensors and an elevation map.
+
+Writes report.html, front.csv, relays.csv, sensors.csv and, where the place is known, plan.geojson.
+
+examples:
+  orp3d plan --sensors motes.csv --sites poles.csv --base x=20,y=15 --range 30 --out plan
+  orp3d plan --sensors loggers.xlsx --site-spacing 50 --base lat=46.8,lon=10.8 --range 300 \\
+      --terrain dem.tif --mast-height 4 --line-of-sight --battery 20000 --lifetime 365 --out plan
+"""
+
+import argparse
+import os
+import re
+from typing import Any
+
+from orp3d_jax import field
+from orp3d_jax.cli import options
+from orp3d_jax.errors import BatteryError, InputError
+from orp3d_jax.field import notes
+from orp3d_jax.field.nodes import COLUMN_FLAG
+from orp3d_jax.field.output import check_folder
+from orp3d_jax.field.proposal import ASSUMED_BATTERY, DEFAULT_INTERVAL, check_wishes, why_costly
+from orp3d_jax.problem.front import Front
+from orp3d_jax.problem.network import Network
+from orp3d_jax.running.solve import solve
+
+_TIME_LIMIT = 15.0  # seconds
+_SECONDS_IN = {"": 1, "s": 1, "min": 60, "h": 3600, "d": 86_400}
+_PASSED_TO_BUILD = (
+    *(
+        "site_spacing",
+        "terrain",
+        "terrain_crs",
+        "terrain_unit",
+        "sensor_height",
+        "mast_height",
+        "base_height",
+    ),
+    *("line_of_sight", "drop_unplaced", "drop_unreachable", "battery"),
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--sensors", required=True, metavar="FILE", help="CSV, TSV, space-separated text, xlsx or GeoJSON")
+    sites = parser.add_mutually_exclusive_group(required=True)
+    sites.add_argument("--sites", metavar="FILE", help="where a relay may stand, in the same formats")
+    sites.add_argument("--site-spacing", type=float, metavar="M", help="lay candidate sites on a grid")
+    add("--base", required=True, metavar="WHERE", help="x=…,y=…[,z=…], lat=…,lon=…[,z=…] or a one-row file")
+    add("--range", required=True, type=float, metavar="M", help="how far a sensor's radio reaches")
+    add("--out", required=True, metavar="DIR", help="the folder to write to")
+    _add_reading_arguments(parser)
+    _add_ground_arguments(parser)
+    _add_choice_arguments(parser)
+    options.add_energy_arguments(parser)
+    options.add_device_arguments(parser)
+
+
+def _add_reading_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "reading the nodes",
+        "Columns are found by their usual names. A LIST such as id=tag,x=E,y=N gives others, each by\n"
+        "name, by number or as none. Its keys: id, x, y, lat, lon, z, mast, depth, and a workbook's sheet.",
+    ).add_argument
+    for role, flag in COLUMN_FLAG.items():
+        add(flag, metavar="LIST", help=f"columns of the {role} file")
+    add("--crs", help="the system of x and y, such as EPSG:32632; local for plain metres")
+    add("--xy-unit", metavar="UNIT", help="of x and y, such as ft (default: m, or the unit of --crs)")
+    add("--height-unit", metavar="UNIT", help="of the heights in node files, such as ft (default: m)")
+    add("--decimal", choices=[".", ","], metavar="MARK", help=". or , for numbers such as 1,234")
+    add("--encoding", metavar="NAME", help="of files that are not Unicode (default: cp1252)")
+    add("--drop-unplaced", action="store_true", help="plan without nodes that have no usable position")
+    add("--drop-unreachable", action="store_true", help="plan without sensors that reach no site")
+
+
+def _add_ground_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "ground", "Heights above the ground are added to z or the terrain."
+    ).add_argument
+    add("--terrain", metavar="FILE", help="a GeoTIFF or an ESRI ASCII grid")
+    add("--terrain-crs", metavar="CRS", help="its system, if it states none or a wrong one")
+    add("--terrain-unit", metavar="UNIT", help="of its heights, such as ft (default: m)")
+    for flag, what in (
+        ("--sensor-height", "a sensor above the ground; negative if buried"),
+        ("--mast-height", "a relay above the ground"),
+        ("--base-height", "the base above the ground"),
+    ):
+        add(flag, type=float, default=0.0, metavar="M", help=f"{what} (default: 0)")
+    add("--line-of-sight", action="store_true", help="drop the links that the terrain blocks")
+
+
+def _add_choice_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "choosing a plan",
+        f"By default, the knee of the front. Without --battery, lifetimes assume {ASSUMED_BATTERY:,.0f} J.",
+    ).add_argument
+    add("--max-relays", type=int, metavar="N", help="the longest life with at most N relays")
+    add("--lifetime", type=float, metavar="DAYS", help="the fewest relays that last so long")
+    add("--interval", metavar="TIME", help="between reports: seconds, or as 15min, 1h, 1d (default: 10min)")
+    add("--algorithm", default="swap", metavar="NAME", help="as for orp3d solve (default: swap)")
+    add(
+        "--time-limit",
+        type=float,
+        default=_TIME_LIMIT,
+        metavar="SECONDS",
+        help=f"for the search (default: {_TIME_LIMIT:g})",
+    )
+    options.add_seed_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    wishes: dict[str, Any] = {"max_relays": args.max_relays, "lifetime": args.lifetime}
+    wishes["interval"] = _seconds(args.interval)
+    check_wishes(**wishes)
+    check_folder(args.out, filter(None, (args.sensors, args.sites, args.base, args.terrain)))
+    with notes.shown():
+        deployment = _build(args)
+        if args.battery is None:
+            options.note(f"Lifetimes assume a battery of {ASSUMED_BATTERY:,.0f} J; set yours with --battery.")
+        if args.interval is None:
+            options.note(
+                f"Lifetimes assume a report every {DEFAULT_INTERVAL:g} s; set yours with --interval."
+            )
+        proposal = field.propose(deployment, _search(deployment.network, args), **wishes)
+    try:
+        written = field.write(proposal, args.out)
+    finally:  # a full disk must not cost the answer
+        print(proposal)
+    options.note(f"Wrote {', '.join(path.name for path in written)} in {args.out}.")
+
+
+def _build(args: argparse.Namespace) -> field.Deployment:
+    def read(path: str, role: str) -> field.Nodes:
+        listed = getattr(args, f"{role}_columns") or (args.sensor_columns if path == args.sensors else None)
+        shared = {
+            name: getattr(args, name) for name in ("crs", "xy_unit", "height_unit", "decimal", "encoding")
+        }
+        return field.read_nodes(path, role, columns=_columns(listed, COLUMN_FLAG[role]), **shared)
+
+    sensors = read(args.sensors, "sensor")
+    sites = None if args.sites is None else read(args.sites, "site")
+    if os.path.exists(args.base) or ("=" not in args.base and re.search("[A-Za-z]{2}", args.base)):
+        base = read(args.base, "base")
+    else:
+        base = field.read_point(args.base, crs=args.crs, xy_unit=args.xy_unit)
+    passed = {name: getattr(args, name) for name in _PASSED_TO_BUILD}
+    return field.build(sensors, base, args.range, sites=sites, radio=options.radio_from(args), **passed)
+
+
+def _search(network: Network, args: argparse.Namespace) -> Front:
+    algorithm = options.parse_algorithm(args.algorithm)
+    try:
+        with options.stop_on_interrupt() as stop:
+            limits = {"time_limit": args.time_limit, "stop": stop}
+            result = solve(network, algorithm, args.seeds, **limits, **options.device_options(args))
+    except BatteryError as error:
+        raise BatteryError(f"{error} {why_costly(network)}") from None
+    if not result.complete.all():
+        cause = "Interrupted" if stop.is_set() else "The search met its --time-limit"
+        options.note(f"{cause}: this is the best so far, and the proofs say how good that is.")
+    return result.front()
+
+
+def _columns(listed: str | None, flag: str) -> dict[str, str]:
+    if listed is None:
+        return {}
+    start, *parts = re.split(r"(?:^|,)\s*(\w+)\s*=", listed)  # a name may hold a comma
+    if start or not parts:
+        raise InputError(f"{flag} is {listed!r}; give pairs such as id=tag,x=E,y=N.")
+    return dict(zip(parts[::2], parts[1::2], strict=True))
+
+
+def _seconds(text: str | None) -> float:
+    if text is None:
+        return DEFAULT_INTERVAL
+    if found := re.fullmatch(r"(\d*\.?\d+(?:e[+-]?\d+)?) *(s|min|h|d|)", text.strip().lower()):
+        return float(found[1]) * _SECONDS_IN[found[2]]
+    raise InputError(f"--interval is {text!r}; give seconds, or a time such as 15min, 1h or 1d.")

@@ -1,0 +1,20 @@
+"""Planning a real deployment from the files of a field engineer. `orp3d plan` is a thin layer over this."""
+
+from orp3d_jax.field.deployment import Deployment, build
+from orp3d_jax.field.nodes import Nodes
+from orp3d_jax.field.output import write
+from orp3d_jax.field.proposal import Proposal, propose
+from orp3d_jax.field.reader import read_nodes, read_point
+from orp3d_jax.field.square import height_grid
+
+__all__ = [
+    "Deployment",
+    "Nodes",
+    "Proposal",
+    "build",
+    "height_grid",
+    "propose",
+    "read_nodes",
+    "read_point",
+    "write",
+]

@@ -1,0 +1,111 @@
+"""Numbers, angles and units as people type them into a cell."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from orp3d_jax.errors import unknown_name
+
+Cell = str | float  # a float comes from a format that stores numbers, so it needs no interpretation
+
+FOOT = 0.3048
+METRES_IN = {
+    **dict.fromkeys(["m", "metre", "metres", "meter", "meters"], 1.0),
+    **dict.fromkeys(["ft", "foot", "feet"], FOOT),
+    **dict.fromkeys(["ftus", "usft"], 1200 / 3937),
+    "km": 1000.0,
+    "cm": 0.01,
+    "mm": 0.001,
+}
+_BLANKS = {"", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none", "nil", "nodata", "-", "--", "—", "?", "*"}
+_PLAIN = re.compile(r"[+-]?(\d+(\.\d*)?|[.,]\d+|\d+,\d+)([eE][+-]?\d+)?")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,. '’])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?")
+_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_PART = r"(\d+(?:[.,]\d+)?)"
+_ANGLE = re.compile(
+    rf"([NSEW+-]?)\s*{_PART}(?:(?:\s*[°o:d]\s*|\s+){_PART}(?:(?:\s*['′’:]\s*|\s+){_PART})?)?"
+    r"[\s°o'′’\"”]*([NSEW]?)"
+)
+_WITH_UNIT = re.compile(r"(.*\d)\s*([a-zA-Z]+)")
+
+
+def tidy(cell: Cell) -> str:
+    """A cell as one line of text; a whole number has no point."""
+    if isinstance(cell, float):
+        return str(int(cell)) if cell.is_integer() else repr(cell)
+    text = " ".join(unicodedata.normalize("NFC", cell).split())
+    if text.isprintable():
+        return text
+    return "".join(letter for letter in text if unicodedata.category(letter) not in ("Cc", "Cs"))
+
+
+def _ascii_digits(text: str) -> str:
+    return (text if text.isascii() else unicodedata.normalize("NFKC", text).replace("−", "-")).strip()
+
+
+def is_blank(cell: Cell) -> bool:
+    return math.isnan(cell) if isinstance(cell, float) else cell.strip().lower() in _BLANKS
+
+
+def number(cell: Cell, decimal: str = ".") -> float:
+    """The finite number in a cell, or NaN. `decimal` settles cells like 1,234 and no others."""
+    if isinstance(cell, float):
+        return cell if math.isfinite(cell) else math.nan
+    text = _ascii_digits(cell)
+    if (grouped := _GROUPED.fullmatch(text)) and doubtful_mark(text) != decimal:
+        text = text.replace(grouped[1], "")
+    elif not _PLAIN.fullmatch(text):
+        return math.nan
+    return number(float(text.replace(",", ".")))
+
+
+def doubtful_mark(cell: Cell) -> str | None:
+    """The mark in a cell like 1,234 or 1.234, which could part either decimals or thousands."""
+    found = _EITHER_WAY.fullmatch(_ascii_digits(cell)) if isinstance(cell, str) else None
+    return found[1] if found else None
+
+
+def decimal_mark(cells: Iterable[Cell]) -> str | None:
+    """The decimal mark that the cells beyond doubt show, if they agree on one."""
+    marks = set()
+    for text in (_ascii_digits(cell) for cell in cells if isinstance(cell, str) and not doubtful_mark(cell)):
+        if grouped := _GROUPED.fullmatch(text):
+            marks.add(grouped[2] or {",": ".", ".": ","}.get(grouped[1], ""))
+        elif _PLAIN.fullmatch(text):
+            marks.update(mark for mark in ".," if mark in text)
+    marks.discard("")
+    return marks.pop() if len(marks) == 1 else None
+
+
+def angle(cell: Cell, hemispheres: str = "NSEW") -> float:
+    """Degrees from 47.37, 47.37 N or 47°22'12"N, or NaN. A letter must be among `hemispheres`."""
+    if isinstance(cell, float) or not math.isnan(number(cell)):
+        return number(cell, doubtful_mark(cell) or ".")  # no angle has thousands
+    found = _ANGLE.fullmatch(_ascii_digits(cell))
+    if not found or (found[1] and found[5]):
+        return math.nan
+    side = found[1] or found[5]
+    whole, minutes, seconds = (float((part or "0").replace(",", ".")) for part in found.group(2, 3, 4))
+    if (side and side not in hemispheres + "+-") or minutes >= 60 or seconds > 60:
+        return math.nan
+    return (whole + minutes / 60 + seconds / 3600) * (-1 if side in ("S", "W", "-") else 1)
+
+
+def split_unit(cell: Cell) -> tuple[Cell, str | None]:
+    """'12 ft' as ('12', 'ft'); any other cell as it is, with no unit."""
+    found = _WITH_UNIT.fullmatch(cell.strip()) if isinstance(cell, str) else None
+    return (found[1], found[2].lower()) if found and found[2].lower() in METRES_IN else (cell, None)
+
+
+def is_numeric(cell: Cell) -> bool:
+    """Whether a cell could be a coordinate."""
+    if not math.isnan(number(split_unit(cell)[0])):
+        return True
+    return bool(re.search(r"[°º]|\.\d+ ?[NSEW]$|^[NSEW] ?\d+\.", str(cell))) and not math.isnan(angle(cell))
+
+
+def metres_in(unit: str) -> float:
+    if unit not in METRES_IN:
+        raise unknown_name("unit", unit, ["m", "ft", "ftus", "km", "cm", "mm"])
+    return METRES_IN[unit]

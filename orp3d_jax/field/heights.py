@@ -1,0 +1,162 @@
+"""The height of the ground at each node: from its file, from the terrain, or from its neighbours."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from orp3d_jax.errors import InputError
+from orp3d_jax.field.cells import FOOT
+from orp3d_jax.field.frame import Frame
+from orp3d_jax.field.nodes import COLUMN_FLAG, Nodes, named
+from orp3d_jax.field.notes import Notes, count
+from orp3d_jax.field.positions import Rejects, as_given, swap_fix
+from orp3d_jax.field.terrain import Terrain
+
+_AGREEMENT = 30.0  # metres, beyond the local relief: what a handheld GPS and a raster differ by
+_TALLEST = 300.0  # metres above the ground that a building or a tower could explain
+_NEIGHBOURS = 7
+_STEEPEST = 0.2  # rise over distance that is ordinary between neighbours
+_ODD = 100.0  # metres
+
+
+def on_terrain(nodes: Nodes, role: str, terrain: Terrain, rejects: Rejects) -> Nodes:
+    """`nodes` with a height each: their own where it is credible, else the terrain's."""
+    raster, notes = terrain.raster, rejects.notes
+    pixels = raster.pixels(nodes.xy, nodes.crs)
+    ground, inside, has_own = terrain.window.height(pixels), raster.holds(pixels), ~np.isnan(nodes.z)
+    if role == "sensor" and not inside.any():
+        swapped = raster.holds(raster.pixels(nodes.xy[:, ::-1], nodes.crs)).mean() > 0.5
+        raise InputError(
+            f"{nodes.source}: every sensor is outside {raster.path}, which spans {raster.extent()}: "
+            f"{named(nodes, ~inside, as_given(nodes))}. "
+            + (
+                f"{swap_fix(nodes, role)}."
+                if swapped
+                else "Check --crs and --terrain-crs, or use another raster."
+            )
+        )
+    details = [
+        f"{position}, {'in a void' if within else 'outside'}"
+        for position, within in zip(as_given(nodes), inside, strict=True)
+    ]
+    if (unchecked := has_own & np.isnan(ground)).any():
+        notes.warn(
+            f"{nodes.source}: {raster.path} has no height for {named(nodes, unchecked, details)}; "
+            "their own heights are used."
+        )
+    z = _reconciled(nodes, role, ground, _AGREEMENT + terrain.window.relief(pixels), notes)
+    if has_own.any() and (gaps := ~has_own & ~np.isnan(ground)).any():
+        notes.warn(f"{nodes.source}: no height in {named(nodes, gaps)}; the terrain's is used.")
+    elif not has_own.any():
+        notes.say(f"{nodes.source}: heights come from the terrain.")
+    fix = f"The raster spans {raster.extent()}. Give each a height, or use a raster that covers them"
+    reason = f"with no height in {raster.path}"
+    return rejects.remove(replace(nodes, z=z), role, np.isnan(z), reason, fix, details)
+
+
+def _reconciled(nodes: Nodes, role: str, ground: np.ndarray, slack: np.ndarray, notes: Notes) -> np.ndarray:
+    """[K] heights; NaN where neither the file nor the terrain has one."""
+    above = nodes.z - ground
+    compared, at_odds = ~np.isnan(above), np.abs(above) > slack
+    details = [f"{own:g} m against {theirs:.0f} m" for own, theirs in zip(nodes.z, ground, strict=True)]
+    problem = f"{nodes.source}: heights at odds with the terrain in {named(nodes, at_odds, details)}."
+    if at_odds.sum() > compared.sum() / 2 and (fix := _common_cause(nodes, role, ground, slack, at_odds)):
+        raise InputError(f"{problem} {fix}")
+    impossible = (above < -slack) | (above > slack + _TALLEST)
+    if impossible.any():
+        notes.warn(
+            f"{nodes.source}: heights at odds with the terrain in {named(nodes, impossible, details)}; "
+            "the terrain's are used."
+        )
+    if (high := at_odds & ~impossible).any():
+        notes.warn(
+            f"{nodes.source}: heights well above the terrain in {named(nodes, high, details)}. They are "
+            "kept, as on a tower; look for feet, or for GPS heights above the ellipsoid."
+        )
+    return np.where(np.isnan(nodes.z) | impossible, ground, nodes.z)
+
+
+def _common_cause(
+    nodes: Nodes, role: str, ground: np.ndarray, slack: np.ndarray, odd: np.ndarray
+) -> str | None:
+    """The fix, if one mistake explains most of the heights that are `odd` [K]."""
+    z, ground, slack = nodes.z[odd], ground[odd], slack[odd]
+    is_typed = nodes.source == "--base"
+    ignore = "leave z out" if is_typed else f"ignore them with {COLUMN_FLAG[role]} z=none"
+    if role == "base" and np.abs(z * FOOT - ground) < slack < ground:
+        return f"It looks like feet; give metres, or {ignore}."
+    if role != "base" and np.mean(np.abs(z * FOOT - ground) < np.minimum(slack, 0.25 * ground)) > 0.5:
+        return f"They look like feet: add --height-unit ft, or {ignore}."
+    if np.mean(np.abs(z - ground * FOOT) < np.minimum(slack, 0.25 * z)) > 0.5:
+        return f"The terrain looks like feet: add --terrain-unit ft, or {ignore}."
+    if np.mean((np.abs(z) < 2 * _AGREEMENT) & (z < ground)) > 0.5:
+        mast = "--base-height" if is_typed else f"{COLUMN_FLAG[role]} mast={nodes.columns['z']}"
+        return f"z is the height above the sea. For heights above the ground use {mast}, or {ignore}."
+    return None
+
+
+def among_neighbours(groups: list[Nodes], frame: Frame, notes: Notes) -> tuple[list[Nodes], np.ndarray]:
+    """Without terrain: the lists with every gap filled, and the points [R, 3] that filled them."""
+    known = [np.column_stack([frame.enter(nodes.xy, nodes.crs), nodes.z]) for nodes in groups]
+    credible = [_credible(nodes, points, notes) for nodes, points in zip(groups, known, strict=True)]
+    for nodes, points in zip(groups[1:], credible[1:], strict=True):
+        _check_same_level(nodes, points, groups[0], credible[0], notes)
+    reference = np.concatenate(credible)
+    if not len(reference):
+        notes.say("No file gives heights and there is no --terrain, so the ground is taken as flat.")
+    filled = []
+    for nodes, points in zip(groups, known, strict=True):
+        gaps = np.isnan(nodes.z)
+        if gaps.all() and len(reference):
+            notes.say(f"{nodes.source}: gives no height, so that of the nearest node with one is used.")
+        elif gaps.any() and len(reference):
+            notes.warn(
+                f"{nodes.source}: no height in {count(int(gaps.sum()), 'node')}: {named(nodes, gaps)}. "
+                "Each takes that of the nearest node with one; --terrain would do better."
+            )
+        filled.append(replace(nodes, z=np.where(gaps, nearest_height(reference, points[:, :2]), nodes.z)))
+    return filled, reference
+
+
+def nearest_height(reference: np.ndarray, xy: np.ndarray) -> np.ndarray:
+    """[K] the height of the nearest of `reference` [R, 3] to each point [K, 2]; 0 if there is none."""
+    from scipy.spatial import KDTree
+
+    return reference[KDTree(reference[:, :2]).query(xy)[1], 2] if len(reference) else np.zeros(len(xy))
+
+
+def _credible(nodes: Nodes, points: np.ndarray, notes: Notes) -> np.ndarray:
+    """The points [K, 3] that have a height which fits the rest; those that do not fit are named."""
+    from scipy.spatial import KDTree
+
+    has_height = ~np.isnan(nodes.z)
+    xy, z = points[has_height, :2], points[has_height, 2]
+    if len(z) < 3:
+        return points[has_height]
+    reach, near = KDTree(xy).query(xy, min(_NEIGHBOURS, len(z)))  # [K, k], each point among its own
+    usual = np.median(z[near], axis=1)
+    scatter = np.median(np.abs(z - np.median(z)))
+    slope = np.minimum(_STEEPEST * np.median(reach, axis=1), _ODD)
+    odd, expected = np.zeros(len(nodes), bool), np.zeros(len(nodes))
+    odd[has_height], expected[has_height] = np.abs(z - usual) > _ODD + slope + 4 * scatter, usual
+    if odd.any():
+        details = [f"{own:g} m among {theirs:g} m" for own, theirs in zip(nodes.z, expected, strict=True)]
+        notes.warn(
+            f"{nodes.source}: heights unlike their neighbours' in {named(nodes, odd, details)}. "
+            "They are kept; look for feet, or for heights above the ground."
+        )
+    return points[has_height & ~odd]
+
+
+def _check_same_level(
+    nodes: Nodes, points: np.ndarray, sensors: Nodes, theirs: np.ndarray, notes: Notes
+) -> None:
+    if not len(points) or not len(theirs):
+        return
+    (*place, level), (*their_place, their_level) = np.median(points, axis=0), np.median(theirs, axis=0)
+    apart = np.linalg.norm(np.subtract(place, their_place))
+    if abs(level - their_level) > _ODD + _STEEPEST * apart + np.ptp(theirs[:, 2]):
+        notes.warn(
+            f"{nodes.source}: heights are about {level:,.0f} m, but about {their_level:,.0f} m in "
+            f"{sensors.source}. Look for feet, or for heights above the ground, in one of them."
+        )

@@ -1,0 +1,62 @@
+"""Telling the user how each file was read and what looks wrong with it."""
+
+import logging
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+_LOG = logging.getLogger("orp3d_jax.field")
+_MOST_NAMED = 40
+
+
+@dataclass
+class Notes:
+    """Remarks, logged at once so that a later error cannot hide them, and kept for the report."""
+
+    readings: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def say(self, text: str) -> None:
+        if text not in self.readings:
+            self.readings.append(text)
+            _LOG.info(text)
+
+    def warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+            _LOG.warning("warning: %s", text)
+
+    def adopt(self, other: "Notes") -> None:
+        """Keep remarks that have been logged already."""
+        self.readings += [text for text in other.readings if text not in self.readings]
+        self.warnings += [text for text in other.warnings if text not in self.warnings]
+
+
+@contextmanager
+def shown() -> Iterator[None]:
+    """Print every remark to standard error while the block runs."""
+    handler, level = logging.StreamHandler(sys.stderr), _LOG.level
+    _LOG.addHandler(handler)
+    _LOG.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        _LOG.removeHandler(handler)
+        _LOG.setLevel(level)
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def listing(items: Iterable[str]) -> str:
+    named = list(items)
+    more = f" and {len(named) - _MOST_NAMED:,} more" if len(named) > _MOST_NAMED else ""
+    return ", ".join(named[:_MOST_NAMED]) + more
+
+
+def distance(metres: float) -> str:
+    if metres >= 10_000:
+        return f"{metres / 1000:,.0f} km"
+    return f"{metres:,.0f} m" if metres >= 100 else f"{metres:.3g} m"

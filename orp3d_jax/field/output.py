@@ -1,0 +1,82 @@
+"""Writing a proposal's folder whole or not at all."""
+
+import json
+import os
+from collections.abc import Iterable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+from orp3d_jax.errors import InputError
+from orp3d_jax.field.exports import FORMAT_VERSION, as_csv, as_geojson, front_records, plan_records
+from orp3d_jax.field.proposal import Proposal
+from orp3d_jax.field.report import as_html
+from orp3d_jax.files.atomic import StrPath, check_writable, replacing
+from orp3d_jax.files.network_file import as_json
+
+_GEOJSON = "plan.geojson"
+_FILES = ("report.html", "front.csv", "relays.csv", "sensors.csv", _GEOJSON, "network.json", "summary.json")
+
+
+def write(proposal: Proposal, folder: StrPath) -> list[Path]:
+    """Write the report, the front and the chosen plan into `folder`, and return their paths."""
+    check_folder(folder, proposal.deployment._sources)
+    texts = _contents(proposal)
+    # Every file is complete on disk before the first takes its place.
+    with ExitStack() as stack:
+        for name, text in texts.items():
+            stream = stack.enter_context(replacing(Path(folder, name)))
+            stream.write(text.encode(errors="replace"))
+            stream.flush()
+            os.fsync(stream.fileno())
+    if _GEOJSON not in texts:
+        _remove_stale_geojson(Path(folder, _GEOJSON))
+    return [Path(folder, name) for name in _FILES if name in texts]
+
+
+def check_folder(folder: StrPath, inputs: Iterable[str]) -> None:
+    """Refuse a folder that cannot be written, or in which an output would replace an input."""
+    for target in (Path(folder, name) for name in _FILES):
+        check_writable(target)
+        for source in inputs:
+            if os.path.exists(target) and os.path.exists(source) and target.samefile(source):
+                raise InputError(f"{source}: the output would replace this input; choose another --out.")
+
+
+def _contents(proposal: Proposal) -> dict[str, str]:
+    deployment = proposal.deployment
+    front, (relays, sensors) = front_records(proposal), plan_records(proposal)
+    summary = {
+        "version": FORMAT_VERSION,
+        "chosen": front[proposal.chosen] | {"reason": proposal.reason},
+        "battery_j": proposal.battery,
+        "interval_s": proposal.interval,
+        "crs": deployment._frame.users_crs,
+        "network_crs": deployment._frame.crs,
+        "left_out": [{"id": name, "reason": reason} for name, reason in deployment.left_out],
+        "notes": deployment.notes,
+        "warnings": proposal.warnings,
+        "sensor_ids": deployment.sensor_ids,
+        "site_ids": deployment.site_ids,
+    }
+    texts = {
+        "report.html": as_html(proposal),
+        "front.csv": as_csv(front),
+        "relays.csv": as_csv(relays),
+        "sensors.csv": as_csv(sensors),
+        "network.json": as_json(deployment.network),
+        "summary.json": json.dumps(summary, ensure_ascii=False, indent=1) + "\n",
+    }
+    return (
+        texts
+        if deployment._frame.crs is None
+        else texts | {_GEOJSON: as_geojson(deployment, relays, sensors)}
+    )
+
+
+def _remove_stale_geojson(path: Path) -> None:
+    """An earlier run's map would pass for this plan's. Anyone else's file stays."""
+    with suppress(OSError):
+        with path.open("rb") as stream:
+            is_ours = b'"orp3d_version"' in stream.read(80)
+        if is_ours:
+            path.unlink()
