@@ -3,6 +3,8 @@
 from orp3d_jax._version import __version__
 from orp3d_jax.algorithms.archive import front_of
 from orp3d_jax.algorithms.base import Algorithm
+from orp3d_jax.algorithms.exact import Exact
+from orp3d_jax.algorithms.fcls import Fcls
 from orp3d_jax.algorithms.mode import Mode
 from orp3d_jax.algorithms.moead import Moead, MoeadLS
 from orp3d_jax.algorithms.nsga2 import Nsga2, Nsga2LS
@@ -26,6 +28,8 @@ __all__ = [
     "Algorithm",
     "BatteryError",
     "Certificate",
+    "Exact",
+    "Fcls",
     "Front",
     "HeightGrid",
     "InputError",

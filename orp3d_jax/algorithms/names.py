@@ -1,6 +1,8 @@
 """The table of algorithm names."""
 
 from orp3d_jax.algorithms.base import Algorithm, HostAlgorithm
+from orp3d_jax.algorithms.exact import Exact
+from orp3d_jax.algorithms.fcls import Fcls
 from orp3d_jax.algorithms.mode import Mode
 from orp3d_jax.algorithms.moead import Moead, MoeadLS
 from orp3d_jax.algorithms.nsga2 import Nsga2, Nsga2LS
@@ -17,7 +19,9 @@ _CLASSES: list[type[AnyAlgorithm]] = [
     Nsga2LS,
     Spea2,
     Mode,
+    Fcls,
     Swap,
+    Exact,
 ]
 ALGORITHMS = {algorithm.name: algorithm for algorithm in _CLASSES}
 

@@ -5,7 +5,7 @@ then has at least `Σ price − Σ max(0, worth − 1)` relays, whatever the pri
 """
 
 import bisect
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,14 +52,18 @@ def bound_at_levels(network: Network, levels: np.ndarray, *, reached: int | None
     return bound[place]
 
 
-def valuations(network: Network, levels: np.ndarray) -> Iterator[Valuation]:
-    """Good prices at each of `levels` [K], found a block at a time as they are asked for."""
+def valuations(
+    network: Network, levels: np.ndarray, stopped: Callable[[], bool] = lambda: False
+) -> Iterator[Valuation]:
+    """Good prices at each of `levels` [K], a block at a time. Once `stopped()`, the rest are left out."""
     from orp3d_jax.analysis.prices import Pricer  # optax is slow to import
 
-    pricer = Pricer(network)
+    pricer = Pricer(network, len(levels))
     for first in range(0, len(levels), pricer.block_size):
         block = levels[first : first + pricer.block_size]
-        for level, price in zip(block, pricer.prices(block), strict=True):
+        if (prices := pricer.prices(block, stopped)) is None:
+            return
+        for level, price in zip(block, prices, strict=True):
             yield value_prices(network, level, price)
 
 

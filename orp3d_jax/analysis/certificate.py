@@ -71,7 +71,7 @@ def _levels_of_points(network: Network, front: Front) -> np.ndarray:
     if len(wrong := np.flatnonzero((relays != front.relays) | ~np.isclose(energy, front.energy, 1e-9, 0))):
         point = wrong[0]
         raise InputError(
-            f"Point {point} of the front claims {front.relays[point]} relays and {front.energy[point]:.6g} J, "
+            f"Point {point} of the front has {front.relays[point]} relays and {front.energy[point]:.6g} J, "
             f"but on this network its plan takes {relays[point]} and {energy[point]:.6g} J; "
             "give the network that the front was found on."
         )

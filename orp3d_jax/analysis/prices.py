@@ -7,6 +7,7 @@ each site learns a threshold beside the prices, and no step sorts. Both are lear
 suits relays of 2 sensors and of 2,000 alike.
 
 B is the number of levels in a block. It is the last axis, so that one gather fetches a whole vector.
+On the device, sensors and sites are numbered by neighbourhood, which keeps the gathers in cache.
 """
 
 from collections.abc import Callable
@@ -19,52 +20,93 @@ import optax
 
 from orp3d_jax.problem.flow import capacities
 from orp3d_jax.problem.levels import levels_of
+from orp3d_jax.problem.links import starts
 from orp3d_jax.problem.network import Network
 
 _BLOCK = 8  # levels at once: a vector of float32
+_MANY_LINKS = 200_000  # from here on, idle lanes cost more than compiling a narrower block
 _TILE = 8  # links in a row
 _NEVER = np.iinfo(np.int32).max  # the level of a padding link
 _PRICE_RANGE = 1e-7, 16.0
+
+_ADAM = optax.scale_by_adam(b1=0.8, b2=0.9)
 _STEPS = 400
+_STEPS_A_CALL = 40  # between two looks at the clock
 # Each of these falls geometrically from its first value to its second.
 _RATE = 0.2, 0.001
 _OPENING_BLUR = 0.5, 0.05  # the surplus that takes a site from closed to open
 _CHOICE_BLUR = 0.5, 0.004  # the relative band round a threshold in which a sensor is partly chosen
+_FADING = np.geomspace(*np.transpose([_RATE, _OPENING_BLUR, _CHOICE_BLUR]), _STEPS, dtype=np.float32)
 _OPENING_MEMORY = 0.1  # how fast a site's usual opening follows its present one
 
 
 class _Tiles(NamedTuple):
     """The links of every sensor, or of every site, cut into T rows, so that memory follows the links."""
 
-    owner: jax.Array  # [T] int32, rising
-    other: jax.Array  # [T, _TILE] int32, the far end of each link
-    level: jax.Array  # [T, _TILE] int32, the lowest level at which the link can be used
+    owner: Any  # [T] int32, rising
+    other: Any  # [_TILE, T] int32, the far end of each link
+    level: Any  # [_TILE, T] int32, the lowest level at which the link can be used
 
 
 class _Block(NamedTuple):
     level: Any  # [B] int32
     room: Any  # [m, B] float32
     crowded: Any  # [m, B] bool, the site reaches more sensors than it has room for
-    first_price: Any  # [n, B] float32
+
+
+class _Climb(NamedTuple):
+    logs: tuple[Any, Any]  # of the prices [n, B] and of the thresholds [m, B]
+    moments: optax.OptState
+    usual_opening: Any  # [m, B] from 0 to 1
 
 
 class Pricer:
     """Finds prices for one network, whose links it keeps on the device."""
 
-    block_size = _BLOCK
-
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, levels_wanted: int) -> None:
         links, levels = network._links, levels_of(network)
-        level = np.maximum(levels.of_link, levels.of_load[links.site_start[links.site]])  # [L]
-        rows = _padded(max(_rows(links.sensor_degree).sum(), _rows(links.site_degree).sum()))
         self._network = network
-        self._by_sensor = _cut(links.sensor_start, links.site, level, rows)
-        self._by_site = _cut(links.site_start, links.sensor[links.by_site], level[links.by_site], rows)
+        self.block_size = 1 if levels_wanted <= 2 and network.n_links > _MANY_LINKS else _BLOCK
+        self._sensor_row, self._site_row = _nearby_first(network.sensors), _nearby_first(network.sites)
+        sensor, site = self._sensor_row[links.sensor], self._site_row[links.site]  # [L]
+        level = np.maximum(levels.of_link, levels.of_load[links.site_start[links.site]])  # [L]
+        height = _padded(max(_rows(links.sensor_degree).sum(), _rows(links.site_degree).sum()))
+        self._tiles = jax.device_put((_cut(sensor, site, level, height), _cut(site, sensor, level, height)))
 
-    def prices(self, levels: np.ndarray) -> np.ndarray:
-        """Prices [K, n] for K ≤ `block_size` levels. A level's prices do not depend on the others."""
-        found = _raise_prices(self._by_sensor, self._by_site, _block(self._network, levels))
-        return np.asarray(found)[: self._network.n_sensors, : len(levels)].T
+    def prices(self, levels: np.ndarray, stopped: Callable[[], bool]) -> np.ndarray | None:
+        """Prices [K, n] for K ≤ `block_size` levels, each found apart from the others; None if stopped."""
+        block, climb = jax.device_put(self._first(levels))
+        for fading in np.split(_FADING, _STEPS // _STEPS_A_CALL):
+            if stopped():
+                return None
+            climb = jax.block_until_ready(_climb(*self._tiles, block, climb, fading))
+        return np.exp(np.asarray(climb.logs[0])[self._sensor_row, : len(levels)].T)
+
+    def _first(self, levels: np.ndarray) -> tuple[_Block, _Climb]:
+        network, links, lanes = self._network, self._network._links, self.block_size
+        price = np.ones((_padded(network.n_sensors), lanes), np.float32)
+        rooms = np.zeros((_padded(network.n_sites), lanes), np.float32)
+        block = _Block(np.full(lanes, -1, np.int32), rooms, np.zeros(rooms.shape, bool))
+        for lane, level in enumerate(levels):
+            usable, room = capacities(network, level)
+            roomiest = np.maximum.reduceat(usable * room[links.site], links.sensor_start[:-1])  # [n]
+            price[self._sensor_row, lane] = 1 / np.maximum(roomiest, 1)
+            block.level[lane] = level
+            block.room[self._site_row, lane] = room
+            block.crowded[self._site_row, lane] = room < np.bincount(links.site[usable], minlength=len(room))
+        logs = np.log(price), -np.log(np.maximum(rooms, 1))
+        # Zeros made on the host, since each eager operation would be compiled.
+        moments = jax.tree.map(
+            lambda like: np.zeros(like.shape, like.dtype), jax.eval_shape(_ADAM.init, logs)
+        )
+        return block, _Climb(logs, moments, np.zeros_like(rooms))
+
+
+def _nearby_first(points: np.ndarray) -> np.ndarray:
+    """[count] a new number for each point, such that neighbours get close numbers."""
+    from scipy.spatial import KDTree
+
+    return np.argsort(KDTree(points).indices).astype(np.int32)
 
 
 def _padded(count: int) -> int:
@@ -78,33 +120,23 @@ def _rows(degree: np.ndarray) -> np.ndarray:
     return -(-degree // _TILE)
 
 
-def _cut(start: np.ndarray, other: np.ndarray, level: np.ndarray, height: int) -> _Tiles:
-    degree = np.diff(start)
-    rows = _rows(degree)
-    cell = np.arange(len(other)) + np.repeat((np.cumsum(rows) - rows) * _TILE - start[:-1], degree)  # [L]
-    owners = np.full(height, len(degree) - 1, np.int32)
-    others, levels = np.zeros((height, _TILE), np.int32), np.full((height, _TILE), _NEVER, np.int32)
-    owners[: rows.sum()] = np.repeat(np.arange(len(degree)), rows)
-    others.flat[cell], levels.flat[cell] = other, level
-    return jax.device_put(_Tiles(owners, others, levels))
-
-
-def _block(network: Network, levels: np.ndarray) -> _Block:
-    n, m, links = network.n_sensors, network.n_sites, network._links
-    block = _Block(
-        level=np.full(_BLOCK, -1, np.int32),
-        room=np.zeros((_padded(m), _BLOCK), np.float32),
-        crowded=np.zeros((_padded(m), _BLOCK), bool),
-        first_price=np.ones((_padded(n), _BLOCK), np.float32),
+def _cut(owner: np.ndarray, other: np.ndarray, level: np.ndarray, height: int) -> _Tiles:
+    """Tiles of `height` rows for the links [L] from `owner` to `other`."""
+    order, start = np.argsort(owner, kind="stable"), starts(owner, 0)
+    rows = _rows(np.diff(start))
+    cell = np.arange(len(owner)) + ((np.cumsum(rows) - rows) * _TILE - start[:-1])[owner[order]]  # [L]
+    tiles = _Tiles(
+        owner=np.full(height, len(rows) - 1, np.int32),
+        other=np.zeros((_TILE, height), np.int32),
+        level=np.full((_TILE, height), _NEVER, np.int32),
     )
-    for lane, level in enumerate(levels):
-        usable, room = capacities(network, level)
-        roomiest = np.maximum.reduceat(usable * room[links.site], links.sensor_start[:-1])  # [n]
-        block.level[lane] = level
-        block.room[:m, lane] = room
-        block.crowded[:m, lane] = room < np.bincount(links.site[usable], minlength=m)
-        block.first_price[:n, lane] = 1 / np.maximum(roomiest, 1)
-    return block
+    row, column = np.divmod(cell, _TILE)
+    tiles.owner[row], tiles.other[column, row], tiles.level[column, row] = (
+        owner[order],
+        other[order],
+        level[order],
+    )
+    return tiles
 
 
 def _take(values: jax.Array, rows: jax.Array) -> jax.Array:
@@ -115,46 +147,41 @@ def _sum_over_links(
     tiles: _Tiles, level: jax.Array, owners: int, term: Callable[[jax.Array], jax.Array]
 ) -> jax.Array:
     """[owners, B] sums of `term(far end [T]) -> [T, B]` over the links that are usable at `level` [B]."""
-    # Unrolled, so that the gathers fuse into one loop and no [T, _TILE, B] array is made.
+    # Unrolled, so that the gathers fuse into one loop and no [_TILE, T, B] array is made.
     rows = sum(
-        jnp.where(tiles.level[:, k, None] <= level[None], term(tiles.other[:, k]), 0) for k in range(_TILE)
+        jnp.where(tiles.level[k, :, None] <= level[None], term(tiles.other[k]), 0) for k in range(_TILE)
     )
     return jax.ops.segment_sum(rows, tiles.owner, owners, indices_are_sorted=True, mode="promise_in_bounds")
 
 
 @jax.jit
-def _raise_prices(by_sensor: _Tiles, by_site: _Tiles, block: _Block) -> jax.Array:
-    """Prices [n, B] after Adam has climbed a blurred bound whose blur fades."""
-    n, m = len(block.first_price), len(block.room)
-    adam = optax.scale_by_adam(b1=0.8, b2=0.9)
-    lowest, highest = (float(np.log(price)) for price in _PRICE_RANGE)
+def _climb(by_sensor: _Tiles, by_site: _Tiles, block: _Block, climb: _Climb, fading: jax.Array) -> _Climb:
+    """`climb` after a step of Adam on the blurred bound for each row of `fading` [steps, 3]."""
+    return jax.lax.scan(lambda now, row: (_step(by_sensor, by_site, block, now, row), None), climb, fading)[0]
 
-    def step(state: Any, fading: jax.Array) -> tuple[Any, None]:
-        logs, moments, usual_opening = state
-        rate, opening_blur, choice_blur = fading
-        price = jnp.exp(logs[0])  # [n, B]
-        threshold = jnp.where(block.crowded, jnp.exp(logs[1]), 1e-12)  # [m, B]
-        slope = 1 / (threshold * choice_blur)  # [m, B]
 
-        def chosen(price: jax.Array, slope: jax.Array) -> jax.Array:
-            return jnp.clip(price * slope + (0.5 - 1 / choice_blur), 0, 1)
+def _step(by_sensor: _Tiles, by_site: _Tiles, block: _Block, climb: _Climb, fading: jax.Array) -> _Climb:
+    rate, opening_blur, choice_blur = fading
+    price = jnp.exp(climb.logs[0])  # [n, B]
+    threshold = jnp.where(block.crowded, jnp.exp(climb.logs[1]), 1e-12)  # [m, B]
+    slope = 1 / (threshold * choice_blur)  # [m, B]
+    n, m = len(price), len(threshold)
 
-        row_threshold, row_slope = _take(threshold, by_site.owner), _take(slope, by_site.owner)
-        worth = block.room * threshold + _sum_over_links(
-            by_site, block.level, m, lambda i: jnp.maximum(_take(price, i) - row_threshold, 0)
-        )
-        load = _sum_over_links(by_site, block.level, m, lambda i: chosen(_take(price, i), row_slope))
-        # Blurring round the usual opening, as an augmented Lagrangian does, leaves the best prices in place.
-        opening = jnp.clip(usual_opening + (worth - 1) / opening_blur, 0, 1)  # [m, B]
-        row_price = _take(price, by_sensor.owner)
-        served = _sum_over_links(
-            by_sensor, block.level, n, lambda j: _take(opening, j) * chosen(row_price, _take(slope, j))
-        )
-        ascent, moments = adam.update((1 - served, load - block.room), moments)
-        logs = jax.tree.map(lambda log, up: jnp.clip(log + rate * up, lowest, highest), logs, ascent)
-        return (logs, moments, usual_opening + _OPENING_MEMORY * (opening - usual_opening)), None
+    def chosen(price: jax.Array, slope: jax.Array) -> jax.Array:
+        return jnp.clip(price * slope + (0.5 - 1 / choice_blur), 0, 1)
 
-    logs = jnp.log(block.first_price), -jnp.log(jnp.maximum(block.room, 1))
-    fading = np.geomspace(*np.transpose([_RATE, _OPENING_BLUR, _CHOICE_BLUR]), _STEPS, dtype=np.float32)
-    (logs, _, _), _ = jax.lax.scan(step, (logs, adam.init(logs), jnp.zeros_like(block.room)), fading)
-    return jnp.exp(logs[0])
+    row_threshold, row_slope = _take(threshold, by_site.owner), _take(slope, by_site.owner)
+    worth = block.room * threshold + _sum_over_links(
+        by_site, block.level, m, lambda i: jnp.maximum(_take(price, i) - row_threshold, 0)
+    )
+    load = _sum_over_links(by_site, block.level, m, lambda i: chosen(_take(price, i), row_slope))
+    # Blurring round the usual opening, as an augmented Lagrangian does, leaves the best prices in place.
+    opening = jnp.clip(climb.usual_opening + (worth - 1) / opening_blur, 0, 1)  # [m, B]
+    row_price = _take(price, by_sensor.owner)
+    served = _sum_over_links(
+        by_sensor, block.level, n, lambda j: _take(opening, j) * chosen(row_price, _take(slope, j))
+    )
+    ascent, moments = _ADAM.update((1 - served, load - block.room), climb.moments)
+    lowest, highest = np.log(_PRICE_RANGE).tolist()
+    logs = jax.tree.map(lambda log, up: jnp.clip(log + rate * up, lowest, highest), climb.logs, ascent)
+    return _Climb(logs, moments, climb.usual_opening + _OPENING_MEMORY * (opening - climb.usual_opening))

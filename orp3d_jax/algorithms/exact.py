@@ -1,0 +1,115 @@
+"""The exact front: prove or improve a good one, by the lower bound first and by HiGHS for the rest.
+
+A front of P points is a staircase, and makes one claim a step: that below the previous point's energy no
+plan has fewer relays than this point. Its last claim is that no plan goes below its lowest energy. A claim
+is either proven or refuted by a plan, which joins the front. Once all hold, no point is missing.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from orp3d_jax.algorithms.base import Algorithm, HostAlgorithm, Stop
+from orp3d_jax.algorithms.swap import Swap
+from orp3d_jax.analysis.bound import Valuation, valuations
+from orp3d_jax.analysis.milp import fewest_relays
+from orp3d_jax.problem.flow import capacities, lowest_level, seat_sensors
+from orp3d_jax.problem.front import Front, best_of, front_of_plans, within_battery
+from orp3d_jax.problem.levels import levels_of
+from orp3d_jax.problem.network import Network
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exact(HostAlgorithm):
+    """The true front, with proof. Stopped early, it returns its best front and marks the proven points.
+
+    When every point is marked, the front is also complete.
+    """
+
+    def head_start(self) -> Algorithm:
+        return Swap()
+
+    def run(self, network: Network, seed: int, start: Front | None, stop: Stop) -> Front:
+        front = _with_lowest_energy(network, start)
+        if not len(allowed := within_battery(network, front)):
+            return front  # the runner reports the battery
+        proof = _Proof(network, allowed)
+        while not stop.now() and proof.advance(stop):
+            pass
+        return proof.marked_front()
+
+
+def _with_lowest_energy(network: Network, start: Front | None) -> Front:
+    """`start`, scored afresh, with a plan of the lowest energy there is."""
+    if start is None or not len(start):
+        return front_of_plans(network, lowest_level(network)[1][None])
+    front = front_of_plans(network, start.assignments)
+    below = int(levels_of(network).at_most(front.energy[-1])) - 1
+    if seat_sensors(network, *capacities(network, below)) is None:
+        return front
+    return best_of([front, front_of_plans(network, lowest_level(network)[1][None])])
+
+
+class _Claim(NamedTuple):
+    """That no plan within `level` has fewer than `relays`."""
+
+    level: int
+    relays: int
+
+
+class _Proof:
+    """A front that holds the lowest energy, and the bounds that are known so far."""
+
+    def __init__(self, network: Network, front: Front) -> None:
+        self.network, self.front = network, front
+        self.bounds: dict[int, int] = {}  # level: no plan within it has fewer relays
+        self.priced: dict[int, Valuation] = {}  # by level
+        self.abandoned: set[_Claim] = set()  # HiGHS failed on these with time to spare
+
+    def claims(self) -> list[_Claim]:
+        """[P] the claim of each point."""
+        levels = levels_of(self.network)
+        top = levels.at_most(self.network.battery or np.inf)
+        above = [top, *(levels.at_most(self.front.energy[:-1]) - 1)]
+        return [
+            _Claim(int(level), int(relays)) for level, relays in zip(above, self.front.relays, strict=True)
+        ]
+
+    def holds(self, claim: _Claim) -> bool:
+        return any(level >= claim.level and bound >= claim.relays for level, bound in self.bounds.items())
+
+    def advance(self, stop: Stop) -> bool:
+        """Work on every open claim, by the cheapest means not yet tried. False if none is left."""
+        claims = [claim for claim in self.claims() if not self.holds(claim) and claim not in self.abandoned]
+        if unpriced := [claim.level for claim in claims if claim.level not in self.priced]:
+            self.price(unpriced, stop)
+            return True
+        for done, claim in enumerate(claims):
+            if not stop.now() and not self.holds(claim) and claim in self.claims():
+                # One hard claim must not take the time of all the others; it gets more in the next round.
+                self.ask_highs(claim, stop.share(1 / (len(claims) - done)))
+        return bool(claims)
+
+    def price(self, levels: list[int], stop: Stop) -> None:
+        for level, valuation in zip(
+            levels, valuations(self.network, np.array(levels), stop.now), strict=False
+        ):
+            self.priced[level] = valuation
+            self.learn(level, valuation.relays)
+
+    def ask_highs(self, claim: _Claim, stop: Stop) -> None:
+        answer = fewest_relays(self.network, claim.level, claim.relays - 1, self.priced[claim.level], stop)
+        self.learn(claim.level, answer.bound)
+        if answer.plan is not None:
+            self.front = best_of([self.front, front_of_plans(self.network, answer.plan[None])])
+        elif not stop.now() and not self.holds(claim):
+            self.abandoned.add(claim)
+
+    def learn(self, level: int, bound: int) -> None:
+        self.bounds[level] = max(bound, self.bounds.get(level, 0))
+
+    def marked_front(self) -> Front:
+        """A point is Pareto-optimal if its own claim holds, and the next one, which bars a lower energy."""
+        holds = np.array([*map(self.holds, self.claims()), True])  # [P + 1]
+        return replace(self.front, proven=holds[:-1] & holds[1:])
