@@ -70,10 +70,8 @@ def main() -> None:
         instances = paper_instances(args.data, terrains=args.terrains)
     except orp.InputError as error:
         parser.error(str(error))
-    device = jax.devices()[0].device_kind
-    print(
-        f"{len(instances)} of {source(args.data)}; JAX {jax.__version__} on {device}; pymoo {pymoo.__version__}\n"
-    )
+    versions = f"JAX {jax.__version__} on {jax.devices()[0].device_kind}; pymoo {pymoo.__version__}"
+    print(f"{len(instances)} of {source(args.data)}; {versions}\n")
     print("| Algorithm | Size | HV | pymoo HV | ms a run | pymoo ms | Speed-up | Per core | Warm-up, s |")
     print("|---" * 9 + "|")
     for name in ("nsga2", "spea2"):
