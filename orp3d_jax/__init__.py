@@ -23,6 +23,8 @@ from orp3d_jax.problem.scoring import evaluate
 from orp3d_jax.problem.terrain import HeightGrid
 from orp3d_jax.running.result import Result
 from orp3d_jax.running.solve import solve
+from orp3d_jax.running.sweep.run import sweep
+from orp3d_jax.running.sweep.stored import Sweep
 
 __all__ = [
     "Algorithm",
@@ -43,6 +45,7 @@ __all__ = [
     "Result",
     "Spea2",
     "Swap",
+    "Sweep",
     "__version__",
     "certify",
     "evaluate",
@@ -53,4 +56,5 @@ __all__ = [
     "metrics",
     "save",
     "solve",
+    "sweep",
 ]

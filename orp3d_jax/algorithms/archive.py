@@ -49,8 +49,8 @@ def _is_news(archive: Archive, found: Population) -> jax.Array:
     known = smallest(jnp.where(archive.relays[:, None] <= relays, archive.level[:, None], NONE))
     # Against a plan that comes later, a plan must be better to count.
     earlier = indices(len(found.level))[:, None] < indices(len(found.level))[None]
-    ahead = (relays.T < relays) | (level.T < level) | earlier  # [K, K] row against column
-    rival = smallest(jnp.where((relays.T <= relays) & ahead, level.T, NONE))
+    ahead = (relays > relays.T) | (level > level.T) | earlier  # [K, K] row against column
+    rival = smallest(jnp.where((relays >= relays.T) & ahead, level.T, NONE))
     return found.level < jnp.minimum(known, rival)
 
 

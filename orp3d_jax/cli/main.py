@@ -9,11 +9,11 @@ from pathlib import Path
 import jax
 
 from orp3d_jax._version import __version__
-from orp3d_jax.cli import demo, generate, plan, solve
+from orp3d_jax.cli import demo, generate, plan, solve, sweep
 from orp3d_jax.errors import InputError
 
 # A subcommand's module has a docstring, whose first line is its summary, `add_arguments` and `run`.
-COMMANDS = [demo, generate, solve, plan]
+COMMANDS = [demo, generate, solve, sweep, plan]
 BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
 
 

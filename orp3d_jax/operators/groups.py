@@ -4,7 +4,6 @@ A group is the bit set [Q] of a relay's sensors. A dense problem tests a group a
 a larger one follows the links of the group's own sensors, so its cost does not grow with the network.
 """
 
-from collections.abc import Callable
 from functools import reduce
 from operator import or_
 from typing import NamedTuple

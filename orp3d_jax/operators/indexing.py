@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import reduce
+
 import jax
 import jax.numpy as jnp
 import numpy as np

@@ -7,7 +7,8 @@ import numpy as np
 
 from orp3d_jax.problem.front import Front
 
-FRONT_FIELDS = ("relays", "energy", "assignments", "proven")
+_PADDING = {"relays": 0, "energy": np.inf, "assignments": -1, "proven": False}
+FRONT_FIELDS = tuple(_PADDING)
 
 
 def pack_fronts(fronts: Sequence[Front], prefix: str = "") -> dict[str, np.ndarray]:
@@ -24,3 +25,16 @@ def unpack_fronts(arrays: Any, prefix: str = "") -> list[Front]:
         Front(*parts)
         for parts in zip(*(np.split(arrays[prefix + name], ends) for name in FRONT_FIELDS), strict=True)
     ]
+
+
+def pad_points(name: str, values: np.ndarray, size: np.ndarray) -> np.ndarray:
+    """The field `name` of fronts of `size` [S], from joined `values` [T, ...] to [S, P, ...]."""
+    padded = np.full((len(size), size.max(), *values.shape[1:]), _PADDING[name], values.dtype)
+    padded[np.arange(size.max()) < size[:, None]] = values
+    return padded
+
+
+def pad_fronts(packed: Any, prefix: str = "") -> dict[str, np.ndarray]:
+    """Packed fronts as `size` [S] and each field padded to [S, P, ...]."""
+    size = packed[prefix + "size"]
+    return {"size": size, **{name: pad_points(name, packed[prefix + name], size) for name in FRONT_FIELDS}}

@@ -1,6 +1,6 @@
 """What `solve` returns: the fronts of S runs as arrays, padded to the longest, P."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,10 +12,9 @@ from orp3d_jax.files.arrays import network_arrays, network_from_arrays, reading_
 from orp3d_jax.files.atomic import StrPath
 from orp3d_jax.problem.front import Front, best_of
 from orp3d_jax.problem.network import Network
-from orp3d_jax.running.packing import FRONT_FIELDS, pack_fronts, unpack_fronts
+from orp3d_jax.running.packing import FRONT_FIELDS, pack_fronts, pad_fronts
 
 FORMAT_VERSION = 1
-_PADDING = {"relays": 0, "energy": np.inf, "assignments": -1, "proven": False}
 _LISTED_POINTS = 12
 
 
@@ -64,7 +63,7 @@ class Result:
 
             def unpacked(prefix: str) -> dict[str, Any]:
                 progress = {name: arrays[prefix + name] for name in ("generations", "complete")}
-                return {**common, **progress, **padded_fronts(unpack_fronts(arrays, prefix))}
+                return {**common, **progress, **pad_fronts(arrays, prefix)}
 
             return cls(**unpacked(""), history={at: cls(**unpacked(f"at{at}_")) for at in header["history"]})
 
@@ -90,14 +89,3 @@ class Result:
     def _packed(self, prefix: str) -> dict[str, np.ndarray]:
         progress = {prefix + "generations": self.generations, prefix + "complete": self.complete}
         return {**progress, **pack_fronts(self._fronts(), prefix)}
-
-
-def padded_fronts(fronts: Sequence[Front]) -> dict[str, np.ndarray]:
-    """`size` [S], and each field of the fronts padded to [S, P, ...]."""
-    arrays = {"size": np.array([len(front) for front in fronts], np.int32)}
-    for name, padding in _PADDING.items():
-        first = getattr(fronts[0], name)
-        arrays[name] = np.full((len(fronts), arrays["size"].max(), *first.shape[1:]), padding, first.dtype)
-        for row, front in zip(arrays[name], fronts, strict=True):
-            row[: len(front)] = getattr(front, name)
-    return arrays

@@ -32,17 +32,23 @@ def as_seeds(seeds: Seeds) -> np.ndarray:
     return np.array(listed, np.uint32)
 
 
+def as_generations(record: Iterable[int]) -> tuple[int, ...]:
+    return tuple(sorted(set(_whole_numbers("record", record, "a list of generations", most=2**31 - 1))))
+
+
 def as_record(record: Iterable[int], algorithm: AnyAlgorithm) -> tuple[int, ...]:
-    """The generations at which to keep fronts, rising."""
-    listed = _whole_numbers("record", record, "a list of generations", most=2**31 - 1)
+    """The generations at which to keep the fronts of `algorithm`, rising."""
+    listed = as_generations(record)
     if listed and not isinstance(algorithm, Algorithm):
-        raise InputError(f"record is {listed}, but {algorithm.name} has no generations; leave record out.")
+        raise InputError(
+            f"record is {list(listed)}, but {algorithm.name} has no generations; leave record out."
+        )
     if listed and isinstance(algorithm, Algorithm) and max(listed) > algorithm.generations:
         raise InputError(
             f"record holds generation {max(listed)}, but {algorithm.name} stops at {algorithm.generations}; "
             "record earlier ones, or raise generations."
         )
-    return tuple(sorted(set(listed)))
+    return listed
 
 
 def _whole_numbers(name: str, values: Any, wanted: str, *, most: int) -> list[int]:

@@ -19,8 +19,9 @@ from orp3d_jax.problem.levels import levels_of
 from orp3d_jax.problem.network import Network
 from orp3d_jax.problem.scoring import as_plans
 from orp3d_jax.running.checkpoint import SECONDS_BETWEEN_SAVES, Checkpoint
+from orp3d_jax.running.packing import pack_fronts, pad_fronts
 from orp3d_jax.running.progress import progress_bar
-from orp3d_jax.running.result import Result, padded_fronts
+from orp3d_jax.running.result import Result
 from orp3d_jax.running.runner import run_jobs
 from orp3d_jax.running.runs import Controls, Job, Run
 from orp3d_jax.running.settings import Seeds, as_controls, as_record, as_seeds, parameters_of
@@ -166,7 +167,7 @@ def _as_at(run: Run, generation: int) -> Run:
 def _result(runs: list[Run], **common: Any) -> Result:
     return Result(
         **common,
-        **padded_fronts([within_battery(run.network, run.front) for run in runs]),
+        **pad_fronts(pack_fronts([within_battery(run.network, run.front) for run in runs])),
         generations=np.array([run.generations for run in runs], np.int32),
         complete=np.array([run.complete for run in runs]),
     )

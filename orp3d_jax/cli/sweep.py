@@ -1,0 +1,81 @@
+"""Run networks × algorithms × seeds into a folder; the same command resumes.
+
+DIR/runs.csv gets a row for each run. Every local device is used. Under `srun` with
+several tasks, or with --coordinator, the hosts share the work and the folder.
+
+examples:
+  orp3d sweep networks/*.json --algorithm moead-ls nsga2 --seeds 1000 --out sweep
+  orp3d sweep a.json --algorithm moead:population=20 moead:population=80 --seeds 30 --out sizes
+"""
+
+import argparse
+import os
+
+import jax
+
+from orp3d_jax.cli import options
+from orp3d_jax.errors import InputError, whole_number
+from orp3d_jax.running.sweep.hosts import is_leader, together
+from orp3d_jax.running.sweep.request import load_networks
+from orp3d_jax.running.sweep.run import sweep
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", metavar="FILE", help="network files")
+    parser.add_argument(
+        "--algorithm",
+        nargs="+",
+        action="extend",
+        metavar="NAME",
+        help=f"{options.ALGORITHM_HELP} (default: moead-ls)",
+    )
+    options.add_seed_arguments(parser)
+    parser.add_argument("--out", required=True, metavar="DIR", help="the sweep's folder")
+    parser.add_argument("--plans", action="store_true", help="keep each point's plan too")
+    parser.add_argument(
+        "--record", nargs="+", type=int, default=[], metavar="G", help="keep the fronts at these generations"
+    )
+    options.add_energy_arguments(parser)
+    options.add_device_arguments(parser)
+    group = parser.add_argument_group("several hosts", "Under SLURM these are found without flags.")
+    group.add_argument("--coordinator", metavar="HOST:PORT", help="a free port on host 0")
+    group.add_argument("--hosts", type=int, metavar="N", help="how many processes take part")
+    group.add_argument("--host-id", type=int, metavar="I", help="this one's number, from 0")
+
+
+def run(args: argparse.Namespace) -> None:
+    algorithms = [options.parse_algorithm(text) for text in args.algorithm or ["moead-ls"]]
+    _join_hosts(args)
+    with together():
+        networks = load_networks(args.files, lambda path: options.load_network(path, args))
+    with options.stop_on_interrupt() as stop:
+        kept = {"out": args.out, "plans": args.plans, "record": args.record}
+        done = sweep(networks, algorithms, args.seeds, stop=stop, **kept, **options.device_options(args))
+    if is_leader():
+        print(done)
+        if empty := int((done.runs["points"] == 0).sum()):
+            options.note(f"{empty:,} of the runs found no plan within the battery; their hypervolume is 0.")
+    if stop.is_set():
+        options.note("The finished runs are kept, and the same command resumes.")
+        raise KeyboardInterrupt
+
+
+def _join_hosts(args: argparse.Namespace) -> None:
+    # Only a job step has a node list; a batch script that runs the command itself is one process.
+    tasks = os.environ.get("SLURM_STEP_NUM_TASKS") or os.environ.get("SLURM_NTASKS", "1")
+    under_slurm = "SLURM_STEP_NODELIST" in os.environ and tasks != "1"
+    given = [args.coordinator, args.hosts, args.host_id]
+    if not under_slurm:
+        if given == [None] * 3:
+            return
+        if None in given:
+            raise InputError("--coordinator, --hosts and --host-id go together; give all three on each host.")
+        whole_number(
+            "--host-id", args.host_id, least=0, most=whole_number("--hosts", args.hosts, least=1) - 1
+        )
+    host, _, port = (args.coordinator or "").rpartition(":")
+    if args.coordinator is not None and not (host and port.isdecimal() and 0 < int(port) < 2**16):
+        raise InputError(f"--coordinator is {args.coordinator!r}; give HOST:PORT, such as node1:7777.")
+    # JAX would listen on every interface, which a sweep within one machine has no need for.
+    listen = args.coordinator if host in ("localhost", "127.0.0.1", "[::1]") else None
+    jax.distributed.initialize(*given, coordinator_bind_address=listen)

@@ -1,0 +1,1 @@
+"""Sweeps: networks × algorithms × seeds, streamed to a folder and resumable."""
