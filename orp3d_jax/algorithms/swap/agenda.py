@@ -11,15 +11,17 @@ import jax.numpy as jnp
 import numpy as np
 
 from orp3d_jax.algorithms.archive import Archive
-from orp3d_jax.algorithms.swap.attempt import Outcome, Task
+from orp3d_jax.algorithms.swap.attempt import WINDOW_SENSORS, Outcome, Task
 from orp3d_jax.algorithms.swap.machine import int32, pick
 from orp3d_jax.algorithms.swap.tables import Tables, score
 from orp3d_jax.operators.indexing import first_true, get, indices, put
 from orp3d_jax.problem.device import NONE
 
-_FIRST_POINTS, _RAMP_GENERATIONS = 3, 128
+_FIRST_POINTS, _FIRST_CELLS, _RAMP_WORK_A_SENSOR = 3, 2**13, 50_000
 _LEAP_SHARE = 16  # a leap of several levels gets this much less work than a single level
 _EFFORT_UNIT = 1024
+_MOST_ROUNDS = 8
+_BREADTHS = np.array([1, 1, 2, 3], np.int32)  # taken in turn
 
 
 class Agenda(NamedTuple):
@@ -28,6 +30,7 @@ class Agenda(NamedTuple):
     failures: jax.Array  # [P] attempts in vain since its gap last changed; NONE if none can succeed
     effort: jax.Array  # [P] work spent on it and on the points that it came from
     leap: jax.Array  # [P] how many levels to aim below it
+    scouts: jax.Array  # [P, N] the plan with which its last attempt ended
 
 
 class Target(NamedTuple):
@@ -36,13 +39,21 @@ class Target(NamedTuple):
     leap: jax.Array  # [] levels below the neighbour if the aim is to lower it, else 0
 
 
-def empty_agenda(slots: int) -> Agenda:
-    return Agenda(jnp.zeros(slots, np.int32), jnp.zeros(slots, np.int32), jnp.ones(slots, np.int32))
+def empty_agenda(tables: Tables) -> Agenda:
+    zeros = jnp.zeros(tables.slots, np.int32)
+    return Agenda(zeros, zeros, zeros + 1, jnp.zeros((tables.slots, tables.sizes[0]), np.int32))
 
 
 def pending(tables: Tables, archive: Archive, agenda: Agenda, patience: jax.Array) -> jax.Array:
     """[P] the points that are still worth an attempt."""
-    return (archive.level <= tables.top_level) & (agenda.failures < patience)
+    rounds = jnp.clip(
+        tables.n_sensors // WINDOW_SENSORS, 1, _MOST_ROUNDS
+    )  # an attempt sees each window only briefly
+    return (
+        (archive.level <= tables.top_level)
+        & (agenda.failures < NONE)
+        & (agenda.failures // rounds < patience)
+    )
 
 
 def choose(
@@ -52,13 +63,7 @@ def choose(
     due, size = pending(tables, archive, agenda, patience), (archive.level != NONE).sum()
     fewer = _next_fewer(archive.relays)  # [P]
     width = jnp.where(fewer > 0, archive.relays - fewer, 0)
-    # A big network gains its points slowly, so that each new one starts from a well-worked plan.
-    grown = jnp.where(
-        tables.points >= tables.n_sensors,
-        tables.points,
-        _FIRST_POINTS + tables.points * jnp.minimum(generation, _RAMP_GENERATIONS) // _RAMP_GENERATIONS,
-    )
-    splittable = due & (width > 1) & (agenda.failures == 0) & (size < jnp.minimum(grown, tables.points))
+    splittable = due & (width > 1) & (agenda.failures == 0) & (size < _points_by_now(tables, generation))
     rank = jnp.where(splittable, -width, jnp.where(due, agenda.effort, NONE))
     slot = _slot_of(archive, jnp.where(rank == rank.min(), archive.relays, NONE).min())
     neighbour = _slot_of(archive, get(fewer, slot))
@@ -71,14 +76,15 @@ def choose(
     aim = pick(adjacent, jnp.maximum(level, below + 1 - leap), pick(polish, level, below))
     aim = pick(get(splittable, slot), level + (below - level + 1) // 2, aim)
     from_neighbour = (neighbour != NONE) & ~polish & ((leap > 1) | (failures % 3 != 2))
-    work = jnp.minimum(tables.attempt_work, tables.generation_work)
+    resume = (tables.n_sensors > WINDOW_SENSORS) & (leap <= 1) & (failures % 8 != 0) & (failures % 8 != 2)
+    plan = get(archive.plans, pick(from_neighbour, neighbour, slot))
     task = Task(
-        plan=get(archive.plans, pick(from_neighbour, neighbour, slot)),
+        plan=jnp.where(resume, get(agenda.scouts, slot), plan),
         level=aim,
         most_relays=relays - 1,
         enough=get(fewer, slot),
-        work=pick(leap > 1, work // _LEAP_SHARE, work),
-        breadth=1 + jnp.minimum(failures // 3, 3),
+        work=pick(leap > 1, tables.attempt_work // _LEAP_SHARE, tables.attempt_work),
+        breadth=get(jnp.asarray(_BREADTHS), failures % len(_BREADTHS)),
     )
     return Target(slot, neighbour, leap), task
 
@@ -90,13 +96,16 @@ def conclude(
     slot, neighbour, leap = target
     whole_gap = (neighbour == NONE) | (task.level == get(archive.level, neighbour) - 1)
     failures = get(agenda.failures, slot) + int32(leap <= 1)
-    effort = get(agenda.effort, slot) + jnp.minimum(outcome.work // _EFFORT_UNIT, NONE - 1 - get(agenda.effort, slot))
+    effort = get(agenda.effort, slot) + jnp.minimum(
+        outcome.work // _EFFORT_UNIT, NONE - 1 - get(agenda.effort, slot)
+    )
+    plan = jnp.where(outcome.found, outcome.plan, task.plan)
     agenda = Agenda(
         put(agenda.failures, slot, pick(outcome.hopeless & whole_gap, NONE, failures)),
         put(agenda.effort, slot, effort),
         jnp.where(indices(tables.slots) == neighbour, jnp.maximum(agenda.leap // 4, 1), agenda.leap),
+        put(agenda.scouts, slot, plan),
     )
-    plan = jnp.where(outcome.found, outcome.plan, task.plan)
     return admit(tables, archive, agenda, plan, effort, jnp.clip(2 * leap, 1, 2**28))
 
 
@@ -105,10 +114,11 @@ def admit(
 ) -> tuple[Archive, Agenda]:
     """Add `plan` [N] unless a point beats it. It replaces an equal, so that the search drifts on."""
     relays, level = score(tables, plan)
-    first = archive.level.min() == NONE  # the lowest plan stays even above the battery, for the error's sake
     as_good = (archive.relays <= relays) & (archive.level <= level)  # [P]
-    news = ~as_good.any() & ((level <= tables.top_level) | first)
-    replaced = (relays <= archive.relays) & (level <= archive.level) & (news | as_good)  # with the empty slots
+    news = ~as_good.any() & (level <= tables.top_level)
+    replaced = (
+        (relays <= archive.relays) & (level <= archive.level) & (news | as_good)
+    )  # with the empty slots
     slot = first_true(replaced)
     plans = jax.lax.fori_loop(0, int32(slot != NONE), lambda _, plans: put(plans, slot, plan), archive.plans)
 
@@ -122,9 +132,21 @@ def admit(
         jnp.where(here | (news & (all_relays == next_more)), 0, agenda.failures),
         jnp.where(here, effort, agenda.effort),
         jnp.where(here, leap, agenda.leap),
+        agenda.scouts,
     )
     crowded = _most_crowded(all_relays) & ((all_levels != NONE).sum() > tables.points)
     return Archive(plans, jnp.where(crowded, NONE, all_relays), jnp.where(crowded, NONE, all_levels)), agenda
+
+
+def _points_by_now(tables: Tables, generation: jax.Array) -> jax.Array:
+    """A big network gains its points slowly, so that each new one starts from a well-worked plan."""
+    progress = (
+        jnp.minimum(generation, 2**12)
+        * (tables.generation_work // tables.n_sensors)
+        // (_RAMP_WORK_A_SENSOR // 8)
+    )
+    first = jnp.maximum(_FIRST_CELLS // tables.n_sensors, _FIRST_POINTS)
+    return jnp.minimum(first + jnp.minimum(progress, 2**12) ** 2 // 8**2, tables.points)
 
 
 def _slot_of(archive: Archive, relays: jax.Array) -> jax.Array:

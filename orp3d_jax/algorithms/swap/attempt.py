@@ -6,14 +6,13 @@ import jax
 import jax.numpy as jnp
 
 from orp3d_jax.algorithms.swap.lane import Lane
-from orp3d_jax.algorithms.swap.machine import int32, pick
+from orp3d_jax.algorithms.swap.machine import int32, pick, read
 from orp3d_jax.algorithms.swap.moves import Opener, close_cheapest
 from orp3d_jax.algorithms.swap.seating import Seating
 from orp3d_jax.algorithms.swap.tables import Tables
-from orp3d_jax.operators.indexing import get
 from orp3d_jax.problem.device import NONE
 
-_WINDOW_SENSORS, _WINDOW_RELAYS = 100, 8  # a window has at least these, if the network does
+WINDOW_SENSORS, _WINDOW_RELAYS = 100, 8  # a window has at least these, if the network does
 _WINDOW_MOVES = 80
 
 
@@ -49,7 +48,7 @@ def attempt(tables: Tables, key: jax.Array, task: Task) -> Outcome:
         seating.n_stuck.set(0)
         repairing = lane.saved_relays.value == NONE  # sites then open until no one waits
         mean_load = tables.n_sensors // jnp.maximum(lane.opened.value, 1)
-        reach = task.breadth * jnp.maximum(_WINDOW_SENSORS, _WINDOW_RELAYS * mean_load)
+        reach = task.breadth * jnp.maximum(WINDOW_SENSORS, _WINDOW_RELAYS * mean_load)
         lane.when(~repairing)(lambda: _gather_window(lane, jnp.minimum(reach, tables.n_sensors)))
         last_move = pick(reach >= tables.n_sensors, NONE, lane.moves.value + _WINDOW_MOVES * task.breadth**2)
 
@@ -68,7 +67,9 @@ def attempt(tables: Tables, key: jax.Array, task: Task) -> Outcome:
             lane.moves.value += 1
 
     # Setting up a lane takes a few passes over the sensors that no loop counts.
-    return Outcome(lane.saved.value, lane.saved_relays.value != NONE, hopeless, lane.work.value + 8 * tables.n_sensors)
+    return Outcome(
+        lane.saved.value, lane.saved_relays.value != NONE, hopeless, lane.work.value + 8 * tables.n_sensors
+    )
 
 
 def _gather_window(lane: Lane, sensors: jax.Array) -> None:
@@ -85,16 +86,17 @@ def _gather_window(lane: Lane, sensors: jax.Array) -> None:
         head, served = walk
         served = lane.fold(
             *lane.links_of_site(window[head]),
-            lambda link, served: add_relay_of(get(lane.tables.site_sensor, link), served),
+            lambda link, served: add_relay_of(read(lane.tables.site_sensor, link), served),
             served,
-            lambda _: True,
         )
         return head + 1, served
 
     def add_component(sensor: jax.Array, served: jax.Array) -> jax.Array:
         head = window.size.value
         walk = (head, add_relay_of(jax.lax.rem(sensor, n), served))
-        return lane.iterate(lambda walk: (walk[0] < window.size.value) & (walk[1] < sensors), add_neighbours, walk)[1]
+        return lane.iterate(
+            lambda walk: (walk[0] < window.size.value) & (walk[1] < sensors), add_neighbours, walk
+        )[1]
 
     first = lane.draw(4, n)
     lane.fold(first, first + n, add_component, int32(0), lambda served: served < sensors)

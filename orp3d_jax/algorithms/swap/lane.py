@@ -4,10 +4,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from orp3d_jax.algorithms.swap.machine import IndexSet, Int, Machine, int32, pick
+from orp3d_jax.algorithms.swap.machine import IndexSet, Int, Machine, int32, pick, read
 from orp3d_jax.algorithms.swap.tables import Tables, count_within
 from orp3d_jax.operators import random
-from orp3d_jax.operators.indexing import get
 from orp3d_jax.problem.device import NONE
 
 NOWHERE = -1  # in place of a site or a sensor
@@ -43,31 +42,31 @@ class Lane(Machine):
         self.saved, self.saved_relays = self.cell(plan), self.cell(NONE)  # the last complete plan
         self.moved = IndexSet(self, n, first=tables.n_sensors)  # the sensors that may differ from it
 
-    def draw(self, purpose: int, count: Int) -> jax.Array:
+    def draw(self, purpose: Int, count: Int) -> jax.Array:
         """A random number below `count`, the same throughout a move."""
         return random.below(random.bits(self._key, purpose), self.moves.value, count)
 
     def links_of_sensor(self, sensor: jax.Array) -> tuple[jax.Array, jax.Array]:
         """The range of `tables.link_site` that `sensor` can use."""
-        begin = get(self.tables.sensor_start, sensor)
-        return begin, begin + get(self._sensor_links, sensor)
+        begin = read(self.tables.sensor_start, sensor)
+        return begin, begin + read(self._sensor_links, sensor)
 
     def links_of_site(self, site: jax.Array) -> tuple[jax.Array, jax.Array]:
         """The range of `tables.site_sensor` that can use `site`."""
-        begin = get(self.tables.site_start, site)
-        return begin, begin + get(self._site_links, site)
+        begin = read(self.tables.site_start, site)
+        return begin, begin + read(self._site_links, site)
 
     def relays_near(self, sensor: jax.Array) -> tuple[jax.Array, jax.Array]:
         """The range of `nearby` that belongs to `sensor`."""
-        return get(self.tables.sensor_start, sensor), self.nearby_end[sensor]
+        return read(self.tables.sensor_start, sensor), self.nearby_end[sensor]
 
     def seats_taken(self, relay: jax.Array) -> tuple[jax.Array, jax.Array]:
         """The range of `seats` that holds the sensors of `relay`."""
-        begin = get(self.tables.site_start, relay)
+        begin = read(self.tables.site_start, relay)
         return begin, begin + self.load(relay)
 
     def load(self, relay: jax.Array) -> jax.Array:
-        return get(self.room, relay) - self.spare[relay]
+        return read(self.room, relay) - self.spare[relay]
 
     def take_seat(self, relay: jax.Array) -> jax.Array:
         """Claim a free seat of `relay`, for `sit`."""
@@ -92,7 +91,7 @@ class Lane(Machine):
 
         @self.each(*self.links_of_site(site))
         def _(link: jax.Array) -> None:
-            sensor = get(self.tables.site_sensor, link)
+            sensor = read(self.tables.site_sensor, link)
             self.nearby_end[sensor] += 1
             self.nearby[self.nearby_end[sensor] - 1] = site
 
@@ -103,7 +102,7 @@ class Lane(Machine):
 
         @self.each(*self.links_of_site(relay))
         def _(link: jax.Array) -> None:
-            sensor = get(self.tables.site_sensor, link)
+            sensor = read(self.tables.site_sensor, link)
             self.nearby_end[sensor] -= 1
             begin, last = self.relays_near(sensor)
             self.nearby[self.find(begin, last, lambda at: self.nearby[at] == relay)] = self.nearby[last]
@@ -155,7 +154,7 @@ class Lane(Machine):
 
     def _sit_as_saved(self, sensor: jax.Array) -> None:
         relay = self.saved[sensor]
-        self.when((self.is_open[relay] == 0) & (get(self.room, relay) > 0))(lambda: self.open(relay))
+        self.when((self.is_open[relay] == 0) & (read(self.room, relay) > 0))(lambda: self.open(relay))
         begin, end = self.relays_near(sensor)
         linked = self.find(begin, end, lambda at: self.nearby[at] == relay) < end
         fits = linked & (self.spare[relay] > 0)

@@ -31,6 +31,11 @@ def pick(condition: ArrayLike, chosen: Int, otherwise: Int) -> jax.Array:
     return lax.select(condition, int32(chosen), int32(otherwise))
 
 
+def read(array: jax.Array, index: Int) -> jax.Array:
+    """`array[index]`. XLA clamps every index, and an unsigned one needs only half of that."""
+    return get(array, lax.convert_element_type(index, np.uint32))
+
+
 class Cell:
     """An int32 scalar or vector that can be assigned to: `cell.value = x`, `cell[i] += 1`."""
 
@@ -38,10 +43,10 @@ class Cell:
         self.value = int32(value)
 
     def __getitem__(self, index: Int) -> jax.Array:
-        return get(self.value, index)
+        return read(self.value, index)
 
     def __setitem__(self, index: Int, item: Int) -> None:
-        self.value = put(self.value, index, item)
+        self.value = put(self.value, lax.convert_element_type(index, np.uint32), item)
 
     def set(self, value: Int) -> None:
         self.value = int32(value)
@@ -79,7 +84,12 @@ class Machine:
         return result
 
     def fold(
-        self, begin: Int, end: Int, body: Callable[[jax.Array, T], T], start: T, going: Callable[[T], Any]
+        self,
+        begin: Int,
+        end: Int,
+        body: Callable[[jax.Array, T], T],
+        start: T,
+        going: Callable[[T], Any] = lambda _: True,
     ) -> T:
         """`body(index, result)` from `begin` up to `end`, while `going(result)`."""
         return self.iterate(

@@ -6,7 +6,6 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
 from jax.custom_batching import sequential_vmap
 from jax.typing import ArrayLike
@@ -19,7 +18,8 @@ from orp3d_jax.algorithms.swap.machine import int32
 from orp3d_jax.algorithms.swap.tables import Tables, tables_of
 from orp3d_jax.errors import whole_number
 from orp3d_jax.operators import random
-from orp3d_jax.operators.schedule import SCHEDULES, choose_schedule, default_devices
+from orp3d_jax.operators.indexing import indices
+from orp3d_jax.operators.schedule import SCHEDULES, choose_schedule
 from orp3d_jax.problem.device import NONE
 from orp3d_jax.problem.network import Network
 
@@ -36,6 +36,8 @@ class Swap(Algorithm):
         points: the most that the front keeps. By default all, up to 181 sensors, and fewer beyond.
     """
 
+    one_kernel = prefers_cpu = True
+
     patience: int = traced(10)
     points: int | None = None
 
@@ -46,14 +48,18 @@ class Swap(Algorithm):
             self._store(points=whole_number("points", self.points, least=2, most=1024))
 
     def prepare(self, network: Network, schedule: str | None = None) -> Tables:
-        choose_schedule(schedule)
-        return tables_of(network, self.points, on_cpu=default_devices()[0].platform == "cpu")
+        return tables_of(network, self.points, choose_schedule(schedule))
 
     def init(self, problem: Tables, seed: ArrayLike, start: jax.Array | None = None) -> State:
-        plans = problem.lowest_plan[None]
+        first = indices(problem.slots) == 0
+        archive = Archive(
+            jnp.where(first[:, None], problem.lowest_plan[None], 0),
+            jnp.where(first, problem.lowest_relays, NONE),
+            jnp.where(first, problem.lowest_level, NONE),
+        )
+        agenda = empty_agenda(problem)
         if start is not None:
-            plans = jnp.concatenate([plans, int32(start)])
-        archive, agenda = _run_alone(_first_front, problem, plans)
+            archive, agenda = _run_alone(_admit_all, problem, archive, agenda, int32(start))
         return State(random.seed_key(seed), int32(0), agenda, archive)
 
     def step(self, problem: Tables, state: State) -> State:
@@ -65,18 +71,16 @@ class Swap(Algorithm):
 
 def _run_alone(function: Callable[..., T], tables: Tables, *arguments: Any) -> T:
     """Runs go one after another under both schedules: in lockstep, each scalar write would copy an array."""
-    if tables.on_cpu:
+    if tables.schedule == "map":
         return SCHEDULES["map"].kernel(function, tables, *arguments)
     return sequential_vmap(function)(tables, *arguments)
 
 
-def _first_front(tables: Tables, plans: jax.Array) -> tuple[Archive, Agenda]:
+def _admit_all(tables: Tables, archive: Archive, agenda: Agenda, plans: jax.Array) -> tuple[Archive, Agenda]:
     def add(front: tuple[Archive, Agenda], plan: jax.Array) -> tuple[tuple[Archive, Agenda], None]:
         return admit(tables, *front, plan, int32(0), int32(1)), None
 
-    nothing = jnp.full(tables.slots, NONE)
-    archive = Archive(jnp.zeros((tables.slots, tables.sizes[0]), np.int32), nothing, nothing)
-    return lax.scan(add, (archive, empty_agenda(tables.slots)), plans)[0]
+    return lax.scan(add, (archive, agenda), plans)[0]
 
 
 def _generation(tables: Tables, patience: jax.Array, state: State) -> State:

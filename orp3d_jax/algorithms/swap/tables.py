@@ -18,10 +18,8 @@ from orp3d_jax.problem.levels import levels_of
 from orp3d_jax.problem.network import Network
 
 # Work is counted in loop trips; see `machine`.
-_GENERATION_WORK = 160_000  # times the root of the number of sensors
 _ATTEMPT_WORK_A_SENSOR, _ATTEMPT_WORK_A_LINK = 1000, 40
-_ALL_POINTS_UP_TO = 181  # sensors; beyond, the points kept fall in inverse proportion
-_FEWEST_POINTS = 6
+_FEWEST_POINTS, _MOST_POINTS, _ARCHIVE_CELLS = 16, 256, 2**22
 
 
 @jax.tree_util.register_dataclass
@@ -38,13 +36,15 @@ class Tables:
     site_entry: jax.Array  # [L]
     load_level: jax.Array  # [L] the site's level with 1, 2, … sensors
     lowest_plan: jax.Array  # [N] a plan of the lowest energy that there is
+    lowest_relays: jax.Array  # [] of that plan
+    lowest_level: jax.Array  # []
     top_level: jax.Array  # [] the highest that the battery allows
     points: jax.Array  # [] the most that the front keeps
     generation_work: jax.Array  # []
     attempt_work: jax.Array  # []
 
     slots: int = static()  # of the archive: more than `points`
-    on_cpu: bool = static()
+    schedule: str = static()
 
     @property
     def sizes(self) -> tuple[int, int, int]:
@@ -52,7 +52,7 @@ class Tables:
         return len(self.sensor_start) - 1, len(self.site_start) - 1, len(self.link_site)
 
 
-def tables_of(network: Network, points: int | None, *, on_cpu: bool) -> Tables:
+def tables_of(network: Network, points: int | None, schedule: str) -> Tables:
     links, levels = network._links, levels_of(network)
     n, m, n_links = padded_sizes(network)
     entry = np.maximum(levels.of_link, levels.of_load[links.site_start[links.site]])  # [L]
@@ -60,9 +60,9 @@ def tables_of(network: Network, points: int | None, *, on_cpu: bool) -> Tables:
         np.argsort(owner.astype(np.int64) * len(levels.energy) + entry, kind="stable")
         for owner in (links.sensor, links.site)
     )
-    generation_work = _GENERATION_WORK * math.isqrt(network.n_sensors)
+    generation_work = _generation_work(network.n_sensors)
     attempt_work = _ATTEMPT_WORK_A_SENSOR * network.n_sensors + _ATTEMPT_WORK_A_LINK * network.n_links
-    larger = max(network.n_sensors, network.n_sites)
+    level, plan = lowest_level(network)
     arrays = {
         "n_sensors": np.int32(network.n_sensors),
         "sensor_start": pad(links.sensor_start, n + 1, network.n_links),
@@ -72,18 +72,27 @@ def tables_of(network: Network, points: int | None, *, on_cpu: bool) -> Tables:
         "site_sensor": pad(links.sensor[by_site], n_links),
         "site_entry": pad(entry[by_site], n_links),
         "load_level": pad(levels.of_load, n_links),
-        "lowest_plan": pad(lowest_level(network)[1], n),
+        "lowest_plan": pad(plan, n),
+        "lowest_relays": np.int32(len(np.unique(plan))),
+        "lowest_level": np.int32(level),
         "top_level": np.int32(levels.at_most(network.battery or np.inf)),
-        "points": np.int32(min(points or _default_points(network.n_sensors), larger)),
+        "points": np.int32(
+            min(points or _default_points(network.n_sensors), network.n_sensors, network.n_sites)
+        ),
         "generation_work": np.int32(generation_work),
         "attempt_work": np.int32(min(attempt_work, generation_work)),
     }
     most_points = points or _default_points(n // 2)  # enough for every network of this padded size
-    return Tables(**jax.device_put(arrays), slots=min(most_points, n, m) + 1, on_cpu=on_cpu)
+    return Tables(**jax.device_put(arrays), slots=min(most_points, n, m) + 1, schedule=schedule)
+
+
+def _generation_work(n_sensors: int) -> int:
+    """The same up to 320 sensors, in proportion up to 1,024, and with the root beyond."""
+    return 5000 * min(max(n_sensors, 320), 32 * math.isqrt(max(n_sensors, 1024)))
 
 
 def _default_points(n_sensors: int) -> int:
-    return max(_FEWEST_POINTS, _ALL_POINTS_UP_TO**2 // n_sensors)
+    return min(max(_ARCHIVE_CELLS // n_sensors, _FEWEST_POINTS), _MOST_POINTS)
 
 
 def count_within(start: jax.Array, levels: jax.Array, level: jax.Array, width: int) -> jax.Array:
