@@ -3,7 +3,10 @@
 import numpy as np
 
 from orp3d_jax.problem.levels import levels_of
+from orp3d_jax.problem.links import starts
 from orp3d_jax.problem.network import Network
+
+_UNSEATED = -1
 
 
 def capacities(network: Network, level: int) -> tuple[np.ndarray, np.ndarray]:
@@ -17,39 +20,73 @@ def capacities(network: Network, level: int) -> tuple[np.ndarray, np.ndarray]:
 
 def seat_sensors(network: Network, usable: np.ndarray, room: np.ndarray) -> np.ndarray | None:
     """A plan [n] over the `usable` links [L] that keeps within `room` [m]; None if there is none."""
+    links, n = network._links, network.n_sensors
+    usable = usable & (room[links.site] > 0)
+    if room.sum() < n or not np.bincount(links.sensor[usable], minlength=n).all():
+        return None
+    plan = _seat_most(network, usable, room)
+    return None if (plan == _UNSEATED).any() else plan
+
+
+def _seat_most(network: Network, usable: np.ndarray, room: np.ndarray) -> np.ndarray:
+    """[n] each sensor's site in a maximum flow, or _UNSEATED."""
     from scipy import sparse
     from scipy.sparse.csgraph import maximum_flow
 
     n, m, links = network.n_sensors, network.n_sites, network._links
-    usable = usable & (room[links.site] > 0)
     degree = np.bincount(links.sensor[usable], minlength=n)
-    if room.sum() < n or not degree.all():
-        return None
     source, sink = n + m, n + m + 1
     # Nodes are the sensors, the sites, the source and the sink, so the rows come out in order.
     heads = np.concatenate([n + links.site[usable], np.full(m, sink), np.arange(n)]).astype(np.int32)
     capacity = np.concatenate([np.ones(degree.sum()), room, np.ones(n)]).astype(np.int32)
     row_start = np.cumsum(np.concatenate([[0], degree, np.ones(m), [n, 0]])).astype(np.int32)
     found = maximum_flow(sparse.csr_array((capacity, heads, row_start), shape=(sink + 1,) * 2), source, sink)
-    if found.flow_value < n:
-        return None
-    flow = found.flow[:n]
-    return (flow.indices[flow.data > 0] - n).astype(np.int32)
+    flow = found.flow[:n].tocoo()
+    plan = np.full(n, _UNSEATED, np.int32)
+    plan[flow.row[flow.data > 0]] = flow.col[flow.data > 0] - n
+    return plan
 
 
 def lowest_level(network: Network) -> tuple[int, np.ndarray]:
-    """The lowest level that any plan reaches, and such a plan [n]."""
-    low, high = level_floor(network), len(levels_of(network).energy) - 1
-    best = network._links.site[network._links.sensor_start[:-1]]  # every plan is within the top level
-    probe = low  # where one remote sensor decides the energy, the floor is the answer
-    while low < high:
-        plan = seat_sensors(network, *capacities(network, probe))
-        if plan is None:
-            low = probe + 1
-        else:
-            high, best = probe, plan
-        probe = (low + high) // 2
-    return high, best
+    """The lowest level that any plan reaches, and such a plan [n].
+
+    A flow that fails shows a crowd of sensors with too few seats. No level below the one that gives them
+    enough can work, so the next flow tries that one: a few flows, where bisection takes twenty.
+    """
+    level = max(level_floor(network), _level_with_seats_for(network, np.ones(network.n_sensors, bool)))
+    while True:
+        usable, room = capacities(network, level)
+        plan = _seat_most(network, usable, room)
+        if (plan != _UNSEATED).all():
+            return level, plan
+        level = _level_with_seats_for(network, _crowd(network, usable, plan))
+
+
+def _crowd(network: Network, usable: np.ndarray, plan: np.ndarray) -> np.ndarray:
+    """[n] bool: the unseated sensors of a maximum flow, and all who compete with them for seats."""
+    from scipy import sparse
+    from scipy.sparse.csgraph import breadth_first_order
+
+    n, links = network.n_sensors, network._links
+    source = n + network.n_sites
+    tails = np.concatenate([links.sensor[usable], np.where(plan == _UNSEATED, source, n + plan)])
+    heads = np.concatenate([n + links.site[usable], np.arange(n)])
+    residual = sparse.csr_array((np.ones(len(tails)), (tails, heads)), shape=(source + 1,) * 2)
+    return np.isin(np.arange(n), breadth_first_order(residual, source, return_predecessors=False))
+
+
+def _level_with_seats_for(network: Network, crowd: np.ndarray) -> int:
+    """The lowest level at which the sites together have a usable seat for each sensor of `crowd` [n]."""
+    links, levels = network._links, levels_of(network)
+    theirs, count = crowd[links.sensor], len(levels.energy)
+    site, link_level = np.divmod(
+        np.sort(links.site[theirs].astype(np.int64) * count + levels.of_link[theirs]), count
+    )
+    seat = np.arange(len(site)) - starts(site, network.n_sites)[site]
+    # A site's c-th seat needs the energy for c sensors, and c links from the crowd.
+    seat_level = np.maximum(link_level, levels.of_load[links.site_start[site] + seat])
+    last = int(crowd.sum()) - 1
+    return int(np.partition(seat_level, last)[last])
 
 
 def level_floor(network: Network) -> int:
