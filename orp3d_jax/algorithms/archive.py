@@ -17,6 +17,7 @@ from orp3d_jax.problem.device import NONE
 from orp3d_jax.problem.front import Front, within_battery
 from orp3d_jax.problem.levels import levels_of
 from orp3d_jax.problem.network import Network
+from orp3d_jax.problem.ordering import in_device_order, plans_from_device
 
 Archive = Population
 MOST_POINTS = 256
@@ -66,8 +67,9 @@ def archive_front(network: Network, archive: Archive) -> Front:
     plans, relays, level = (np.asarray(column) for column in archive)
     slots = np.flatnonzero(level != NONE)
     slots = slots[np.argsort(relays[slots])]
-    energy = levels_of(network).energy[level[slots]]
-    return Front(relays[slots], energy, plans[slots, : network.n_sensors], np.zeros(len(slots), bool))
+    energy = levels_of(in_device_order(network)).energy[level[slots]]
+    assignments = plans_from_device(network, plans[slots, : network.n_sensors])
+    return Front(relays[slots], energy, assignments, np.zeros(len(slots), bool))
 
 
 def front_of(network: Network, state: Any) -> Front:

@@ -115,15 +115,15 @@ def first_taker(
         able = hopeful(indices(len(groups.load)), groups.price) & _reach(problem, group, limit)[1]
         return first_true(able) if roughly else schedule.first_confirmed(able, has_room)
 
+    def may_take(link: jax.Array) -> jax.Array:
+        site = get(problem.link_site, link)
+        return hopeful(site, get(groups.price, site))
+
     def takes(link: jax.Array) -> jax.Array:
         site = get(problem.link_site, link)
-        return schedule.when(
-            hopeful(site, get(groups.price, site)),
-            lambda: _reaches_all(problem, group, site, limit) & has_room(site),
-            np.False_,
-        )
+        return _reaches_all(problem, group, site, limit) & has_room(site)
 
-    link = schedule.first(*_links_of(problem, _a_member(problem, groups, source)), takes)
+    link = schedule.first(*_links_of(problem, _a_member(problem, groups, source)), may_take, takes)
     return jnp.where(link == NONE, NONE, get(problem.link_site, link))
 
 

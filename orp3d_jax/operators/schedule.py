@@ -23,6 +23,7 @@ from orp3d_jax.operators.indexing import first_true, get, indices, put
 from orp3d_jax.problem.device import NONE, WORD
 
 T = TypeVar("T")
+Test = Callable[[jax.Array], jax.Array]  # of one index
 _ZERO = np.int32(0)
 _in_kernel = ContextVar("in_kernel", default=False)
 
@@ -105,7 +106,7 @@ class Sequential:
             lambda loop: loop[0], lambda loop: (np.False_, change(loop[1])), (wanted, state)
         )[1]
 
-    def first_confirmed(self, mask: jax.Array, confirm: Callable[[jax.Array], jax.Array]) -> jax.Array:
+    def first_confirmed(self, mask: jax.Array, confirm: Test) -> jax.Array:
         """The first index where `mask` [K] holds and `confirm` agrees, or NONE."""
         return lax.while_loop(
             lambda at: (at != NONE) & ~confirm(at),
@@ -113,16 +114,28 @@ class Sequential:
             first_true(mask),
         )
 
-    def screen(self, mask: jax.Array, worth_a_visit: Callable[[jax.Array], jax.Array]) -> jax.Array:
+    def screen(self, mask: jax.Array, worth_a_visit: Test) -> jax.Array:
         """`mask` [K] for `each`, perhaps without some indices that fail the test: it saves loop trips."""
         return mask
 
     def first(
-        self, start: jax.Array, count: jax.Array, width: int, test: Callable[..., jax.Array]
+        self, start: jax.Array, count: jax.Array, width: int, test: Test, confirm: Test | None = None
     ) -> jax.Array:
-        """The first of `count` ≤ `width` indices from `start` that passes `test`, or NONE."""
+        """The first of `count` ≤ `width` indices from `start` to pass `test` and the dearer `confirm`; or NONE."""
         end = start + count
-        found = lax.while_loop(lambda at: (at < end) & ~test(at), lambda at: at + 1, start)
+
+        def next_from(at: jax.Array) -> jax.Array:
+            return lax.while_loop(lambda at: (at < end) & ~test(at), lambda at: at + 1, at)
+
+        def confirm_next(search: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+            at = next_from(search[0] + 1)
+            return at, (at < end) & ~(confirm or test)(at)
+
+        found = (
+            next_from(start)
+            if confirm is None
+            else lax.while_loop(lambda search: search[1], confirm_next, (start - 1, np.True_))[0]
+        )
         return lax.select(found < end, found, NONE)
 
     def least(
@@ -196,17 +209,18 @@ class Lockstep(Sequential):
     def only_if(self, wanted: jax.Array, change: Callable[[T], T], state: T) -> T:
         return change(state)
 
-    def first_confirmed(self, mask: jax.Array, confirm: Callable[[jax.Array], jax.Array]) -> jax.Array:
+    def first_confirmed(self, mask: jax.Array, confirm: Test) -> jax.Array:
         return first_true(mask & jax.vmap(confirm)(indices(len(mask))))
 
-    def screen(self, mask: jax.Array, worth_a_visit: Callable[[jax.Array], jax.Array]) -> jax.Array:
+    def screen(self, mask: jax.Array, worth_a_visit: Test) -> jax.Array:
         return mask & jax.vmap(worth_a_visit)(indices(len(mask)))
 
     def first(
-        self, start: jax.Array, count: jax.Array, width: int, test: Callable[..., jax.Array]
+        self, start: jax.Array, count: jax.Array, width: int, test: Test, confirm: Test | None = None
     ) -> jax.Array:
         window = start + indices(width)
-        return jnp.min(jnp.where((indices(width) < count) & jax.vmap(test)(window), window, NONE))
+        passes = (indices(width) < count) & jax.vmap(test)(window) & jax.vmap(confirm or test)(window)
+        return jnp.min(jnp.where(passes, window, NONE))
 
     def least(
         self,

@@ -7,15 +7,14 @@ and the length of a bit set follows the density of a network instead of its size
 
 import numpy as np
 
-_STRIP = 2  # ranges wide
+from orp3d_jax.problem.ordering import strip_positions
+
 _STRIPS_APART = 3  # strips of the same class have two strips, or four ranges, between them
 
 
 def colour_sensors(sensors: np.ndarray, link_range: float) -> np.ndarray:
     """[n] colours from 0, different for any two of `sensors` [n, 3] within four ranges of each other."""
-    positions = (sensors - sensors.min(axis=0)) / (link_range * (1 + 1e-6))
-    across, along = positions[:, np.argsort(np.ptp(positions, axis=0))[1:]].T  # the two widest axes
-    strip = np.floor(across / _STRIP)
+    strip, along = strip_positions(sensors, link_range * (1 + 1e-6))
     order = np.lexsort((along, strip))
     # Complex numbers sort by strip first, so one search counts each sensor's rivals within its strip.
     place = strip[order] + 1j * along[order]

@@ -1,5 +1,6 @@
 """A network as padded integer arrays, ready to be an argument of a compiled program.
 
+Sensors and sites are numbered as `ordering` says.
 Dimensions: N sensors, M sites, L links and V levels, each padded to its bucket; Q words in a bit set.
 """
 
@@ -14,11 +15,11 @@ from orp3d_jax.problem.colours import colour_sensors
 from orp3d_jax.problem.flow import capacities, level_floor, seat_sensors
 from orp3d_jax.problem.levels import levels_of
 from orp3d_jax.problem.network import Network
+from orp3d_jax.problem.ordering import LARGEST_SMALL_NETWORK, in_device_order
 
 NONE = np.int32(2**31 - 1)  # above every level, site and count: "there is none"
 WORD = 32  # bits
 _SMALLEST_BUCKET = 48
-_LARGEST_DENSE = 256
 _MOST_WORDS = 2**28
 
 
@@ -70,7 +71,7 @@ def bucket(size: int, smallest: int = _SMALLEST_BUCKET) -> int:
 def padded_sizes(network: Network) -> tuple[int, int, int]:
     """(N, M, L). For a small network they depend on its numbers of sensors and sites alone."""
     larger = bucket(max(network.n_sensors, network.n_sites))
-    if larger <= _LARGEST_DENSE:
+    if larger <= LARGEST_SMALL_NETWORK:
         return larger, larger, larger * larger
     return bucket(network.n_sensors), bucket(network.n_sites), bucket(network.n_links)
 
@@ -83,9 +84,10 @@ def pad(values: np.ndarray, size: int, fill: float = 0, dtype: type = np.int32) 
 
 
 def to_device(network: Network, schedule: str) -> Problem:
+    network = in_device_order(network)
     links, levels = network._links, levels_of(network)
     n, m, n_links = padded_sizes(network)
-    dense = max(n, m) <= _LARGEST_DENSE
+    dense = max(n, m) <= LARGEST_SMALL_NETWORK
     colour = np.arange(network.n_sensors) if dense else colour_sensors(network.sensors, network.link_range)
     covers = _covers(
         network, colour, m, words=-(-n // WORD) if dense else bucket(colour.max() // WORD + 1, 8)

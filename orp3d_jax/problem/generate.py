@@ -18,7 +18,8 @@ _MAST, _BURIAL = 10.0, 1.0  # metres above and below the ground
 _FINE_SIDE = 200.0
 _REDRAWS = 200
 
-_DISTRIBUTIONS: dict[str, Callable[[np.random.Generator, tuple[int, int]], np.ndarray]] = {
+_Draw = Callable[[np.random.Generator, tuple[int, int]], np.ndarray]  # coordinates, as shares of the side
+_DISTRIBUTIONS: dict[str, _Draw] = {
     "gamma": lambda rng, shape: rng.gamma(2, 1.5, shape) / 10,
     "gaussian": lambda rng, shape: rng.normal(0.5, 0.25, shape),
     "uniform": lambda rng, shape: rng.uniform(size=shape),
@@ -68,24 +69,25 @@ def generate(
     rng = np.random.default_rng(whole_number("seed", seed, least=0, most=2**32 - 1))
     ground = _ground(terrain, layout, Hills(rng))
 
-    def scatter(count: int, above_ground: float, middle: bool = False) -> np.ndarray:
+    def scatter(
+        count: int, above_ground: float, draw: _Draw = _DISTRIBUTIONS[layout.distribution]
+    ) -> np.ndarray:
         """[count, 3] points, none of them on a void."""
         points = np.full((count, 3), np.nan)
         for _ in range(_REDRAWS):
             void = np.isnan(points[:, 2])
             if not void.any():
                 return points
-            shape = (int(void.sum()), 2)
-            share = (
-                rng.uniform(0.2, 0.8, shape) if middle else _DISTRIBUTIONS[layout.distribution](rng, shape)
-            )
-            xy = share.clip(0, 1) * layout.side
+            xy = draw(rng, (int(void.sum()), 2)).clip(0, 1) * layout.side
             points[void] = np.column_stack([xy, ground(xy) + above_ground * layout.vertical_scale])
         raise InputError(
             f"The terrain's corner of {layout.side:g} m is mostly void; choose another side or terrain."
         )
 
-    base, site_points = scatter(1, _MAST, middle=True)[0], scatter(layout.sites, _MAST)
+    # A base near the centre makes the sizes of a scaling family comparable.
+    leeway = 0.01 if kind in ("wide", "fine") else 0.3
+    base = scatter(1, _MAST, lambda rng, shape: rng.uniform(0.5 - leeway, 0.5 + leeway, shape))[0]
+    site_points = scatter(layout.sites, _MAST)
     sensor_points = _sensors_in_range(lambda count: scatter(count, -_BURIAL), site_points, layout)
     return Network(sensor_points, site_points, base, layout.link_range, radio=radio, battery=battery)
 

@@ -16,6 +16,7 @@ from orp3d_jax.algorithms.names import AnyAlgorithm
 from orp3d_jax.problem.device import padded_sizes
 from orp3d_jax.problem.front import Front, best_of
 from orp3d_jax.problem.network import Network
+from orp3d_jax.problem.ordering import plans_to_device
 from orp3d_jax.running import programs
 from orp3d_jax.running.batching import Batch, Placement, batches, cores, place
 from orp3d_jax.running.runs import Controls, Job, Run, TimeShares, in_threads
@@ -183,8 +184,7 @@ def _grid(batch: Batch, values_of: Any, filler: Any = None) -> np.ndarray:
 
 def _start_plans(network: Network, start: Front) -> np.ndarray:
     """[K, N] plans spread evenly over `start`, lowest energy first."""
-    plans = np.zeros((_START_PLANS, padded_sizes(network)[0]), np.int32)
-    plans[:, : network.n_sensors] = start.assignments[
-        np.linspace(len(start) - 1, 0, _START_PLANS).round().astype(int)
-    ]
-    return plans
+    chosen = start.assignments[np.linspace(len(start) - 1, 0, _START_PLANS).round().astype(int)]
+    return np.pad(
+        plans_to_device(network, chosen), ((0, 0), (0, padded_sizes(network)[0] - network.n_sensors))
+    )

@@ -22,6 +22,7 @@ from orp3d_jax.operators.indexing import indices
 from orp3d_jax.operators.schedule import SCHEDULES, choose_schedule
 from orp3d_jax.problem.device import NONE
 from orp3d_jax.problem.network import Network
+from orp3d_jax.problem.ordering import in_device_order
 
 T = TypeVar("T")
 
@@ -48,7 +49,7 @@ class Swap(Algorithm):
             self._store(points=whole_number("points", self.points, least=2, most=1024))
 
     def prepare(self, network: Network, schedule: str | None = None) -> Tables:
-        return tables_of(network, self.points, choose_schedule(schedule))
+        return tables_of(in_device_order(network), self.points, choose_schedule(schedule))
 
     def init(self, problem: Tables, seed: ArrayLike, start: jax.Array | None = None) -> State:
         first = indices(problem.slots) == 0
@@ -87,7 +88,9 @@ def _generation(tables: Tables, patience: jax.Array, state: State) -> State:
     key = random.bits(state.key, state.generation)
 
     def going(loop: tuple[jax.Array, Archive, Agenda]) -> jax.Array:
-        return (loop[0] < tables.generation_work) & pending(tables, loop[1], loop[2], patience).any()
+        return (loop[0] < tables.generation_work - tables.attempt_work // 2) & pending(
+            tables, loop[1], loop[2], patience
+        ).any()
 
     def try_once(loop: tuple[jax.Array, Archive, Agenda]) -> tuple[jax.Array, Archive, Agenda]:
         work, archive, agenda = loop
