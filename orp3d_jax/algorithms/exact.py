@@ -19,6 +19,8 @@ from orp3d_jax.problem.front import Front, best_of, front_of_plans, within_batte
 from orp3d_jax.problem.levels import levels_of
 from orp3d_jax.problem.network import Network
 
+_SHORTEST_TURN = 3.0  # seconds
+
 
 @dataclass(frozen=True, kw_only=True)
 class Exact(HostAlgorithm):
@@ -49,6 +51,11 @@ def _with_lowest_energy(network: Network, start: Front | None) -> Front:
     if seat_sensors(network, *capacities(network, below)) is None:
         return front
     return best_of([front, front_of_plans(network, lowest_level(network)[1][None])])
+
+
+def _turn(stop: Stop, waiting: int) -> Stop:
+    """The time for one of `waiting` claims: a hard one must not take it all, and a sliver proves nothing."""
+    return stop.share(max(1 / waiting, _SHORTEST_TURN / max(stop.seconds_left(), _SHORTEST_TURN)))
 
 
 class _Claim(NamedTuple):
@@ -87,8 +94,7 @@ class _Proof:
             return True
         for done, claim in enumerate(claims):
             if not stop.now() and not self.holds(claim) and claim in self.claims():
-                # One hard claim must not take the time of all the others; it gets more in the next round.
-                self.ask_highs(claim, stop.share(1 / (len(claims) - done)))
+                self.ask_highs(claim, _turn(stop, waiting=len(claims) - done))
         return bool(claims)
 
     def price(self, levels: list[int], stop: Stop) -> None:

@@ -1,7 +1,7 @@
 """Running HiGHS on a covering program so that it can always be stopped.
 
-HiGHS looks at its clock and its callbacks only now and then; on a large program, minutes apart. So a large
-program goes to a child process, which can be ended. The child runs this file, and must import no JAX.
+HiGHS looks at its clock and its callbacks only now and then; on a hard program, many seconds apart. So all
+but tiny programs go to a child process, which can be ended. The child runs this file, and imports no JAX.
 """
 
 import contextlib
@@ -20,7 +20,7 @@ from typing import IO, Any, NamedTuple, Protocol, cast
 
 import numpy as np
 
-_MOST_ENTRIES_IN_PROCESS = 20_000
+_MOST_ENTRIES_IN_PROCESS = 1_500  # such programs take less time than starting a child
 _GRACE_SECONDS = 0.3  # for a child that is out of time to report its bound
 _SLACK = 1e-4  # far above HiGHS's tolerances
 
@@ -51,13 +51,11 @@ class Outcome(NamedTuple):
 def minimise(program: Program, stop: Deadline) -> Outcome:
     """Solve `program`, or get as far as `stop` allows."""
     if len(program.value) <= _MOST_ENTRIES_IN_PROCESS:
-        return _solve(program, stop.seconds_left(), stop.now, lambda outcome: None)
+        return _solve(program, stop.seconds_left())
     return _solve_in_child(program, stop)
 
 
-def _solve(
-    program: Program, seconds: float, stopped: Callable[[], bool], report: Callable[[Outcome], None]
-) -> Outcome:
+def _solve(program: Program, seconds: float, report: Callable[[Outcome], None] | None = None) -> Outcome:
     import highspy
 
     def outcome(bound: float, values: Any) -> Outcome:
@@ -65,13 +63,13 @@ def _solve(
         return Outcome(whole, None if values is None else np.asarray(values)[: program.binaries] > 0.5)
 
     highs = _loaded(program, seconds)
-    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(stopped()))
-    highs.cbMipImprovingSolution.subscribe(lambda event: report(outcome(0, event.data_out.mip_solution)))
+    if report:
+        highs.cbMipImprovingSolution.subscribe(lambda event: report(outcome(0, event.data_out.mip_solution)))
     highs.run()
     status, info, statuses = highs.getModelStatus(), highs.getInfo(), highspy.HighsModelStatus
     if status == statuses.kInfeasible:
         return outcome(math.inf, None)
-    if status not in (statuses.kOptimal, statuses.kTimeLimit, statuses.kInterrupt):
+    if status not in (statuses.kOptimal, statuses.kTimeLimit):
         logging.getLogger(__name__).warning("HiGHS gave up (%s); a point stays unproven.", status.name)
         return outcome(0, None)
     found = info.primal_solution_status == highspy.kSolutionStatusFeasible
@@ -101,7 +99,7 @@ def _solve_in_child(program: Program, stop: Deadline) -> Outcome:
     with tempfile.TemporaryFile() as reports:
         # -P keeps this folder, whose modules could shadow others, off the child's path.
         command = [sys.executable, "-P", __file__]
-        environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
         child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=reports, env=environment)
         with child:
             try:
@@ -150,7 +148,7 @@ def _serve() -> None:
         os._exit(1)
 
     threading.Thread(target=end_with_parent, daemon=True).start()
-    report(_solve(Program(*fields), max(deadline - time.time(), 0), lambda: False, report))
+    report(_solve(Program(*fields), max(deadline - time.time(), 0), report))
     os._exit(0)
 
 

@@ -1,4 +1,4 @@
-"""The question that the lower bound leaves open, put to HiGHS: is there a plan within a level and a budget?"""
+"""What the lower bound leaves open, put to HiGHS: is there a plan within a level and a budget?"""
 
 from typing import NamedTuple
 

@@ -79,7 +79,8 @@ class Pricer:
         for fading in np.split(_FADING, _STEPS // _STEPS_A_CALL):
             if stopped():
                 return None
-            climb = jax.block_until_ready(_climb(*self._tiles, block, climb, fading))
+            with jax.numpy_dtype_promotion("standard"):  # optax needs it, whatever the user has set
+                climb = jax.block_until_ready(_climb(*self._tiles, block, climb, fading))
         return np.exp(np.asarray(climb.logs[0])[self._sensor_row, : len(levels)].T)
 
     def _first(self, levels: np.ndarray) -> tuple[_Block, _Climb]:

@@ -1,0 +1,168 @@
+"""The lower bound, the exact solver and FCLS on the paper's instances, and the bound on large networks.
+
+python -m experiments.benchmark_proofs [bound] [exact] [fcls] [scale]
+
+It fails if the bound exceeds an optimum, or if an exact front is unproven or differs from the recorded one.
+"""
+
+import argparse
+import os
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import Generic, NamedTuple, TypeVar
+
+import jax
+import numpy as np
+
+import orp3d_jax as orp
+from experiments.instances import SIZES, Instance, add_data_argument, paper_instances, source
+from orp3d_jax.problem.flow import lowest_level
+from orp3d_jax.problem.levels import levels_of
+
+T = TypeVar("T")
+Row = dict[str, str]
+
+
+class Timed(NamedTuple, Generic[T]):
+    value: T
+    seconds: float  # by the clock
+    cpu_seconds: float  # summed over cores and child processes
+
+
+def cpu_time() -> float:
+    return sum(os.times()[:4])
+
+
+def timed(work: Callable[[], T]) -> Timed[T]:
+    began, cpu_began = time.perf_counter(), cpu_time()
+    value = work()
+    return Timed(value, time.perf_counter() - began, cpu_time() - cpu_began)
+
+
+def time_cells(runs: list[Timed[T]], each: str, parts: int = 1) -> Row:
+    """Times of `runs`, compilation included, each of which has so many `parts`."""
+    seconds = np.array([run.seconds for run in runs]) / parts
+    return {
+        f"Mean s {each}": f"{seconds.mean():.2f}",
+        "Median s": f"{np.median(seconds):.2f}",
+        "Longest s": f"{seconds.max():.2f}",
+        "Mean CPU s": f"{np.mean([run.cpu_seconds for run in runs]) / parts:.2f}",
+    }
+
+
+def bound_row(instances: list[Instance]) -> Row:
+    fronts = [instance.exact_front() for instance in instances]
+    runs = [
+        timed(partial(orp.lower_bound, instance.network, energy))
+        for instance, (_, energy) in zip(instances, fronts, strict=True)
+    ]
+    gap = np.concatenate([relays - run.value for (relays, _), run in zip(fronts, runs, strict=True)])
+    if (gap < 0).any():
+        sys.exit(f"The bound exceeds the optimum at {(gap < 0).sum()} points.")
+    return {
+        "Exact points": f"{len(gap):,}",
+        "Met by the bound": f"{(gap == 0).sum():,} ({(gap == 0).mean():.1%})",
+        "Largest gap": str(gap.max()),
+        **time_cells(runs, "a front"),
+    }
+
+
+def exact_row(instances: list[Instance]) -> Row:
+    runs = [timed(partial(orp.solve, instance.network, "exact", progress=False)) for instance in instances]
+    fronts = [run.value.front() for run in runs]
+    for instance, front in zip(instances, fronts, strict=True):
+        if not front.proven.all() or not matches_record(instance, front):
+            sys.exit(f"{instance.name}: the front is unproven or differs from the recorded one.\n{front}")
+    return {
+        "Fronts proven": str(sum(front.proven.all() for front in fronts)),
+        "Checked against a record": str(sum(instance.recorded_front is not None for instance in instances)),
+        "Points": f"{sum(map(len, fronts)):,}",
+        **time_cells(runs, "an instance"),
+    }
+
+
+def matches_record(instance: Instance, front: orp.Front) -> bool:
+    if instance.recorded_front is None:
+        return True
+    relays, energy = instance.recorded_front
+    return np.array_equal(relays, front.relays) and np.allclose(energy, front.energy, rtol=1e-12, atol=0)
+
+
+def fcls_row(instances: list[Instance], seeds: int) -> Row:
+    runs = [
+        timed(partial(orp.solve, instance.network, "fcls", seeds=[seed], progress=False))
+        for instance in instances
+        for seed in range(seeds)
+    ]
+    return {
+        "Runs": str(len(runs)),
+        "Mean HV": f"{np.mean([run.value.hypervolume() for run in runs]):.4f}",
+        **time_cells(runs, "a weight", parts=np.size(orp.Fcls().weights)),
+    }
+
+
+def scale_rows(sizes: list[int]) -> Iterator[Row]:
+    for sensors in sizes:
+        network = orp.generate("fine", sensors=sensors)
+        energy = levels_of(network).energy
+        wanted = np.geomspace(energy[lowest_level(network)[0]], energy[-1], 8)
+        one, eight = (timed(partial(orp.lower_bound, network, some)) for some in (wanted[3], wanted))
+        yield {
+            "Sensors": f"{sensors:,}",
+            "Links": f"{network.n_links:,}",
+            "One energy, s": f"{one.seconds:.1f}",
+            "Eight energies, s": f"{eight.seconds:.1f}",
+            "Eight energies, CPU s": f"{eight.cpu_seconds:.1f}",
+            "Peak GiB so far": peak_memory(),
+        }
+
+
+def peak_memory() -> str:
+    if sys.platform != "linux":
+        return "not measured"
+    import resource
+
+    return f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.2f}"
+
+
+def print_table(title: str, rows: Iterable[Row]) -> None:
+    print(f"\n## {title}\n")
+    for number, row in enumerate(rows):
+        if number == 0:
+            print(f"| {' | '.join(row)} |\n{'|---' * len(row)}|")
+        print(f"| {' | '.join(row.values())} |", flush=True)
+
+
+def main() -> None:
+    known = ["bound", "exact", "fcls", "scale"]
+    parser = argparse.ArgumentParser(description="Measure the lower bound, the exact solver and FCLS.")
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(known)}; by default all")
+    add_data_argument(parser)
+    parser.add_argument("--terrains", type=int, default=10, help="instances of each type, up to 10")
+    parser.add_argument("--seeds", type=int, default=1, help="runs of FCLS on each instance")
+    parser.add_argument("--sensors", type=int, nargs="+", default=[1000, 10_000, 100_000], help="for scale")
+    args = parser.parse_args()
+    if unknown := [part for part in args.parts if part not in known]:
+        parser.error(f"unknown part {unknown[0]!r}; choose from {', '.join(known)}")
+    if min(args.seeds, *args.sensors) < 1:
+        parser.error("--seeds and --sensors take numbers from 1")
+    try:
+        instances = paper_instances(args.data, terrains=args.terrains)
+    except orp.InputError as error:
+        parser.error(str(error))
+    print(f"{len(instances)} of {source(args.data)}; JAX {jax.__version__} on {jax.devices()[0].device_kind}")
+    print("Times include compilation.")
+    measures: dict[str, Callable[[list[Instance]], Row]]
+    measures = {"bound": bound_row, "exact": exact_row, "fcls": partial(fcls_row, seeds=args.seeds)}
+    by_size = {size: [instance for instance in instances if instance.size == size] for size in SIZES}
+    for part in args.parts or known:
+        if part == "scale":
+            print_table("bound on the fine family", scale_rows(args.sensors))
+        else:
+            print_table(part, ({"Size": size, **measures[part](some)} for size, some in by_size.items()))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,176 @@
+import itertools
+from fractions import Fraction
+
+import jax
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.optimize import linprog
+
+import orp3d_jax as orp
+from experiments.instances import paper_instances
+from orp3d_jax.analysis import prices
+from orp3d_jax.analysis.bound import valuations, value_prices
+from orp3d_jax.problem.flow import capacities, lowest_level
+from orp3d_jax.problem.levels import levels_of
+from tests.tiny_networks import RADIOS, AllPlans, affine_cover, tiny_network, tiny_networks, with_battery
+
+
+@pytest.mark.parametrize("lattice", [False, True])
+@pytest.mark.parametrize("radio", RADIOS)
+def test_bound_never_exceeds_brute_force_and_nearly_always_meets_it(radio, lattice):
+    gaps = []
+    for seed in range(8):
+        network = tiny_network(seed, radio, lattice=lattice)
+        truth = AllPlans(network)
+        energies = np.unique(truth.energy)
+        gaps.extend([truth.fewest(energy) for energy in energies] - orp.lower_bound(network, energies))
+    assert min(gaps) == 0
+    assert np.mean(np.array(gaps) == 0) > 0.95
+
+
+@settings(max_examples=60)
+@given(tiny_networks, st.data())
+def test_any_prices_give_a_valid_bound(network, data):
+    truth = AllPlans(network)
+    energy = data.draw(st.sampled_from(np.unique(truth.energy).tolist()))
+    each = st.one_of(st.floats(0, 16), st.floats(0, 1), st.sampled_from([0.1, 1 / 3, 0.5, 1, np.nan]))
+    price = np.array(data.draw(st.lists(each, min_size=network.n_sensors, max_size=network.n_sensors)))
+    assert (
+        1 <= value_prices(network, levels_of(network).at_most(energy), price).relays <= truth.fewest(energy)
+    )
+
+
+@pytest.mark.parametrize("count", [3, 7, 10, 49, 1000])
+def test_prices_whose_sum_rounds_above_a_whole_number_prove_no_more(count):
+    here = np.zeros((count, 3))
+    network = orp.Network(here, here[:1], here[0], 1.0)
+    for price in (1 / count, np.float32(1 / count), np.nextafter(1 / count, 1), 15.9999):
+        found = value_prices(network, len(levels_of(network).energy) - 1, np.full(count, price))
+        assert found.relays == 1
+        assert found.worth[0] == sum(map(Fraction, found.price))
+
+
+def linear_relaxation(network, level):
+    usable, room = capacities(network, level)
+    sends = np.eye(network.n_sensors)[:, network._links.sensor[usable]]
+    ends = np.eye(network.n_sites)[:, network._links.site[usable]]
+    links = usable.sum()
+    return linprog(
+        np.r_[np.ones(network.n_sites), np.zeros(links)],
+        A_ub=np.block([[-np.diag(room), ends], [-ends.T, np.eye(links)]]),
+        b_ub=np.zeros(network.n_sites + links),
+        A_eq=np.c_[np.zeros((network.n_sensors, network.n_sites)), sends],
+        b_eq=np.ones(network.n_sensors),
+        bounds=(0, 1),
+    ).fun
+
+
+@pytest.mark.parametrize(("sensors", "sites", "reach"), [(60, 40, 60), (120, 8, 130), (12, 120, 90)])
+def test_prices_come_within_a_percent_of_the_linear_relaxation(sensors, sites, reach):
+    points = np.random.default_rng(1).random((sensors + sites, 3)) * [200, 200, 5]
+    network = orp.Network(points[:sensors], points[sensors:], [100, 100, 0], reach)
+    levels = np.linspace(lowest_level(network)[0], len(levels_of(network).energy) - 1, 4).astype(int)
+    for level, found in zip(levels, valuations(network, levels), strict=True):
+        value = found.price.sum() - np.maximum(found.worth - 1, 0).sum()
+        assert 0.99 <= value / linear_relaxation(network, level) <= 1 + 1e-7
+
+
+def test_parts_that_share_no_link_are_rounded_up_separately():
+    # A triangle with a site on each side needs 1.5 relays in the relaxation, and 2 in truth.
+    corners = np.array([[0, 0, 0], [10, 0, 0], [5, 8.66, 0]])
+    sides = (corners + np.roll(corners, 1, axis=0)) / 2
+    away = np.array([100, 0, 0])
+    network = orp.Network(np.r_[corners, corners + away], np.r_[sides, sides + away], [0, 0, 0], 6.0)
+    assert orp.lower_bound(network, np.inf) == 4
+
+
+def test_bound_stays_at_the_relaxation_where_that_falls_short():
+    assert orp.lower_bound(affine_cover(), 0) == 2
+
+
+@pytest.mark.parametrize("shape", [(), (0,), (1,), (2, 0), (3, 2, 4)])
+def test_result_has_the_shape_of_the_energies(shape):
+    network = tiny_network(1)
+    bound = orp.lower_bound(network, np.full(shape, 1.0))
+    assert (bound.shape, bound.dtype) == (shape, np.int32)
+    assert (bound == AllPlans(network).fewest(1.0)).all()
+
+
+@pytest.mark.parametrize("seed", range(1, 8))
+def test_padding_and_unreachable_energies(seed):
+    network = tiny_network(seed)
+    truth = AllPlans(network)
+    too_low = [-np.inf, -1, 0, *np.linspace(0.5, 1 - 1e-9, 20) * truth.energy.min()]
+    bound = orp.lower_bound(network, [np.nan, np.inf, np.finfo(float).max, truth.energy.min(), *too_low])
+    assert bound[:4].tolist() == [0, truth.relays.min(), truth.relays.min(), truth.front()[-1][0]]
+    assert (bound[4:] == network.n_sites + 1).all()
+
+
+def test_energies_rounded_down_by_another_program_stay_valid():
+    network = tiny_network(1)
+    relays, energy = np.transpose(AllPlans(network).front())
+    assert len(relays) > 1
+    for rounded in (energy * (1 - 1e-14), np.nextafter(energy.astype(np.float32), np.float32(0))):
+        assert orp.lower_bound(network, rounded).tolist() == relays.tolist()
+
+
+def test_battery_changes_nothing():
+    network = tiny_network(1)
+    energy = np.unique(AllPlans(network).energy)
+    assert (
+        orp.lower_bound(with_battery(network, energy[0]), energy) == orp.lower_bound(network, energy)
+    ).all()
+
+
+def test_prices_of_a_level_do_not_depend_on_its_company():
+    network = orp.generate("type3-small")
+    levels = np.linspace(lowest_level(network)[0], len(levels_of(network).energy) - 1, 11).astype(int)
+    together = list(valuations(network, levels))
+    for index in (0, 5, 10):
+        [alone] = valuations(network, levels[index : index + 1])
+        assert (alone.price == together[index].price).all()
+
+
+def test_narrow_blocks_of_large_networks_give_the_same_bound(monkeypatch):
+    network = tiny_network(1)
+    relays, energy = np.transpose(AllPlans(network).front()[:2])
+    monkeypatch.setattr(prices, "_MANY_LINKS", 0)
+    assert prices.Pricer(network, len(energy)).block_size == 1
+    with jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"), jax.enable_x64():
+        assert orp.lower_bound(network, energy).tolist() == relays.tolist()
+
+
+def test_networks_of_like_size_share_one_program():
+    orp.lower_bound(tiny_network(0), 1.0)
+    before = prices._climb._cache_size()
+    for seed, count in itertools.product(range(4), (1, 9)):
+        orp.lower_bound(tiny_network(seed), np.geomspace(1e-3, 1, count))
+    assert prices._climb._cache_size() == before
+
+
+def test_pricing_ends_when_stopped():
+    looks = itertools.count()
+    found = list(valuations(tiny_network(1), np.full(24, 10), lambda: next(looks) > 12))
+    assert len(found) == 8
+
+
+@pytest.mark.parametrize("energies", ["low", None, [1, None], [[1], [1, 2]], [1j], [True]])
+def test_energies_that_are_no_numbers_are_refused(energies):
+    with pytest.raises(orp.InputError, match="energies"):
+        orp.lower_bound(tiny_network(1), energies)
+
+
+def test_a_path_in_place_of_a_network_is_refused():
+    with pytest.raises(orp.InputError, match=r"orp\.load"):
+        orp.lower_bound("network.json", [1.0])
+
+
+def test_bound_on_recorded_exact_fronts(benchmark_data):
+    gaps = []
+    for instance in paper_instances(benchmark_data, terrains=2):
+        relays, energy = instance.exact_front()
+        gaps.extend(relays - orp.lower_bound(instance.network, energy))
+    assert min(gaps) == 0
+    assert np.mean(np.array(gaps) == 0) >= 0.95

@@ -1,0 +1,92 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import orp3d_jax as orp
+from orp3d_jax.problem.front import front_of_plans, no_plans
+from tests.tiny_networks import (
+    AllPlans,
+    affine_cover,
+    network_with_a_choice,
+    points_of,
+    tiny_networks,
+    with_battery,
+)
+
+# Four sensors together, and sites at 10, 20, 30 and 40 m from the base: all in range of all.
+LINE = orp.Network(np.zeros((4, 3)), [[10 * k, 0, 0] for k in range(1, 5)], [0, 0, 0], 50.0)
+
+
+@pytest.mark.parametrize(
+    ("plan", "bound", "verdict"),
+    [
+        ([0, 0, 0, 0], 1, "proven optimal"),
+        ([0, 0, 1, 1], 2, "proven optimal"),
+        ([0, 1, 2, 3], 4, "proven optimal"),  # no plan has a lower energy
+        ([3, 3, 3, 3], 1, "fewest relays at this energy"),  # a nearer site would spend less
+        ([0, 0, 0, 1], 2, "fewest relays at this energy"),
+        ([0, 1, 2, 2], 2, "at most 1 relay too many"),
+    ],
+)
+def test_hand_worked_verdicts(plan, bound, verdict):
+    certificate = orp.certify(LINE, front_of_plans(LINE, np.array([plan])))
+    assert certificate.lower_bound.tolist() == [bound]
+    assert certificate.excess.tolist() == [len(set(plan)) - bound]
+    assert certificate.verdicts() == [verdict]
+    assert repr(certificate).splitlines()[-1].split(maxsplit=2) == [str(len(set(plan))), str(bound), verdict]
+
+
+@settings(max_examples=80)
+@given(tiny_networks, st.integers(0, 1000), st.sampled_from([1, 5, 200]))
+def test_nothing_false_is_certified(network, seed, count):
+    truth = AllPlans(network)
+    front = front_of_plans(network, np.random.default_rng(seed).choice(truth.plans, count))
+    certificate = orp.certify(network, front)
+    for point, (relays, energy) in enumerate(points_of(front)):
+        assert certificate.excess[point] >= relays - truth.fewest(energy)
+        assert certificate.fewest[point] <= (relays == truth.fewest(energy))
+        assert certificate.pareto[point] <= ((relays, energy) in truth.front())
+
+
+@pytest.mark.parametrize("radio", ["relays critical", "sensors critical", "loads only"])
+def test_true_fronts_are_certified_under_a_binding_battery(radio):
+    network = network_with_a_choice(radio)
+    truth = AllPlans(network)
+    network = with_battery(network, truth.front()[1][1])
+    front = front_of_plans(network, truth.plans[truth.energy <= network.battery])
+    assert orp.certify(network, front).pareto.tolist() == [True] * (len(truth.front()) - 1)
+
+
+def test_a_point_that_the_algorithm_has_proven_stays_proven():
+    network = affine_cover()
+    front = front_of_plans(network, np.array([[0, 1, 0, 3, 0, 1, 0]]))
+    assert orp.certify(network, front).verdicts() == ["at most 1 relay too many"]
+    certificate = orp.certify(network, replace(front, proven=np.array([True])))
+    assert (certificate.lower_bound.tolist(), certificate.verdicts()) == ([3], ["proven optimal"])
+
+
+def test_several_relays_too_many():
+    network = affine_cover()
+    front = front_of_plans(network, np.array([[0, 1, 0, 3, 0, 1, 6]]))
+    assert orp.certify(network, front).verdicts() == ["at most 2 relays too many"]
+
+
+def test_an_empty_front_has_an_empty_certificate():
+    certificate = orp.certify(LINE, no_plans(LINE))
+    assert (len(certificate), certificate.verdicts()) == (0, [])
+
+
+def test_a_front_of_another_network_is_refused():
+    other = orp.Network(LINE.sensors, LINE.sites, [5, 90, 0], 50.0)
+    with pytest.raises(orp.InputError, match="the network that the front was found on"):
+        orp.certify(other, front_of_plans(LINE, np.array([[0, 0, 1, 1]])))
+
+
+def test_arguments_of_the_wrong_kind_are_refused():
+    with pytest.raises(orp.InputError, match=r"result\.front\(\)"):
+        orp.certify(LINE, np.array([1e-3]))
+    with pytest.raises(orp.InputError, match="give a Network"):
+        orp.certify(no_plans(LINE), LINE)
