@@ -56,9 +56,14 @@ def test_the_report_has_every_table_and_figure_and_marks_gaps(tmp_path):
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [(["--runs", "0"], "--runs is 0"), (["--data", "nowhere"], "nowhere: has no small_data/")],
+    [
+        (["--runs", "0"], "--runs is 0"),
+        (["--data", "nowhere"], "nowhere: has no small_data/"),
+        (["--quick", "--no-exact"], "no exact_fronts.csv lists type1-small-1"),
+    ],
 )
-def test_bad_arguments_are_refused_before_any_work(arguments, message, tmp_path, capsys):
+def test_bad_arguments_are_refused_before_any_work(arguments, message, tmp_path, capsys, monkeypatch):
+    monkeypatch.delenv("ORP3D_DATA", raising=False)
     assert main([*arguments, "--out", str(tmp_path)]) == 2
     assert message in capsys.readouterr().err
     assert not list(tmp_path.iterdir())

@@ -25,6 +25,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--swap-runs", type=int, default=1, metavar="N", help="default: 1; 0 leaves it out")
     parser.add_argument("--fcls-runs", type=int, default=1, metavar="N", help="default: 1; 0 leaves it out")
+    parser.add_argument("--no-exact", action="store_true", help="rely on the data folder's exact_fronts.csv")
     return parser
 
 
@@ -36,7 +37,7 @@ def _runs(args: argparse.Namespace) -> dict[str, int]:
     return runs | {
         "swap": whole_number("--swap-runs", args.swap_runs, least=0),
         "fcls": whole_number("--fcls-runs", args.fcls_runs, least=0),
-        "exact": 1,
+        "exact": 0 if args.no_exact else 1,
     }
 
 
@@ -47,6 +48,8 @@ def main(arguments: list[str] | None = None) -> int:
         check_writable(args.out / "report.md")
         sizes, terrains = (SIZES[:1], 1) if args.quick else (SIZES, TERRAINS)
         instances = paper_instances(args.data, sizes=sizes, terrains=terrains)
+        if args.no_exact and (unsolved := [each.name for each in instances if each.recorded_front is None]):
+            raise InputError(f"--no-exact: no exact_fronts.csv lists {unsolved[0]}; leave the option out.")
         groups = run_study(instances, runs, args.out / ("quick-sweeps" if args.quick else "sweeps"))
         print(write_report(groups, runs, args.data, args.out))
     except InputError as error:

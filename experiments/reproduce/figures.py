@@ -78,7 +78,7 @@ def _terrains(group: Group, data: Path | None) -> Figure:
         ax.set(title=f"terrain {instance.terrain}{origin}", aspect="equal")
     for ax in axes[len(instances) :]:
         ax.remove()
-    figure.supxlabel("positions and heights in metres")
+    figure.supxlabel("all in metres")
     return figure
 
 
@@ -94,12 +94,12 @@ def _ground(instance: Instance, data: Path | None) -> tuple[np.ndarray, np.ndarr
 
 
 def _distributions(group: Group) -> Figure:
-    figure, axes = _panels(1, 3, (4, 4.2), same_scale=True)
+    figure, axes = _panels(1, 3, (4, 4.6), same_scale=True)
     for ax, (kind, name) in zip(axes, _DISTRIBUTIONS.items(), strict=True):
         network = group.instances[group.of_type(kind).argmax()].network
-        ax.scatter(*network.sensors[:, :2].T, s=12, color="black", label="sensor")
-        ax.scatter(*network.sites[:, :2].T, s=22, color="C1", marker="^", label="site")
-        ax.scatter(*network.base[:2], s=200, color="C0", marker="*", label="base")
+        ax.plot(*network.sensors[:, :2].T, "k.", label="sensor")
+        ax.plot(*network.sites[:, :2].T, "C1^", markersize=5, label="site")
+        ax.plot(*network.base[:2], "C0*", markersize=15, label="base")
         ax.set(title=name, xlabel="x (m)", aspect="equal")
     axes[0].set_ylabel("y (m)")
     axes[0].legend()
@@ -165,7 +165,7 @@ def _quality_against_time(groups: list[Group]) -> Figure:
             seconds = [group.seconds[label] for label in labels]
             quality = [100 * group.hypervolume(label).mean() / best for label in labels]
             ax.plot(seconds, quality, marker=_MARKERS[name], color=_COLOURS[name], label=TITLES[name])
-        ax.set(title=f"{group.size} instances", xscale="log", xlabel="seconds a run")
+        ax.set(title=f"{group.size} instances", xscale="log", xlabel="seconds of one core, median run")
         ax.grid(alpha=0.25)
     axes[0].set_ylabel("mean HV, % of the exact fronts'")
     axes[-1].legend(loc="lower right")

@@ -34,12 +34,12 @@ def write_report(groups: list[Group], runs: dict[str, int], data: Path | None, o
 
 
 def _exact_fronts(groups: list[Group]) -> str:
-    """What `exact` found, in the form that a data folder can hold."""
+    """The exact fronts, in the form that a data folder can hold."""
     lines = [
         f"{instance.name},{relays},{float(energy)!r}\n"
         for group in groups
         for row, instance in enumerate(group.instances)
-        for relays, energy in zip(*group.fronts["exact"].run(row), strict=True)
+        for relays, energy in zip(*group.exact.run(row), strict=True)
     ]
     return "".join(["file,relays,energy_j\n", *lines])
 
@@ -55,5 +55,6 @@ def _setting(groups: list[Group], runs: dict[str, int], data: Path | None) -> st
         "site with every sensor, which the authors' result files use.\n\n"
         f"Runs an instance: {counts}.\n\n"
         f"orp3d-jax {orp.__version__}, JAX {jax.__version__}, on {jax.devices()[0].device_kind}. "
-        "Times are those of the sweeps."
+        "A time is the median over the runs of a sweep, on one core of a CPU; in a quick run it may hold "
+        "compilation."
     )

@@ -91,7 +91,7 @@ def run_study(instances: list[Instance], runs: dict[str, int], out: Path) -> lis
         sweeps.update(dict.fromkeys(labels, sweep))
         chosen = {instance.name: instance.network for instance in shown}
         passing[name] = orp.sweep(chosen, [algorithm], 1, out=out / f"{name}-passing", record=_passing(name))
-    for name in ("swap", "exact", "fcls"):
+    for name in ("fcls", "swap", "exact"):
         if runs[name]:
             sweeps[name] = orp.sweep(networks, [_announce(name, runs, networks)], runs[name], out=out / name)
     return [_group(members, sweeps, passing, runs) for members in by_size.values()]
