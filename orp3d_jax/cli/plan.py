@@ -131,18 +131,21 @@ def run(args: argparse.Namespace) -> None:
 
 def _build(args: argparse.Namespace) -> field.Deployment:
     def read(path: str, role: str) -> field.Nodes:
-        listed = getattr(args, f"{role}_columns") or (args.sensor_columns if path == args.sensors else None)
+        columns = _columns(getattr(args, f"{role}_columns"), COLUMN_FLAG[role])
+        if not columns and path == args.sensors:
+            columns = _columns(args.sensor_columns, COLUMN_FLAG["sensor"])
+            columns.pop("sheet", None)
         shared = {
             name: getattr(args, name) for name in ("crs", "xy_unit", "height_unit", "decimal", "encoding")
         }
-        return field.read_nodes(path, role, columns=_columns(listed, COLUMN_FLAG[role]), **shared)
+        return field.read_nodes(path, role, columns=columns, **shared)
 
     sensors = read(args.sensors, "sensor")
     sites = None if args.sites is None else read(args.sites, "site")
     if os.path.exists(args.base) or ("=" not in args.base and re.search("[A-Za-z]{2}", args.base)):
         base = read(args.base, "base")
     else:
-        base = field.read_point(args.base, crs=args.crs, xy_unit=args.xy_unit)
+        base = field.read_point(args.base, crs=args.crs, xy_unit=args.xy_unit or sensors.local_unit)
     passed = {name: getattr(args, name) for name in _PASSED_TO_BUILD}
     return field.build(sensors, base, args.range, sites=sites, radio=options.radio_from(args), **passed)
 

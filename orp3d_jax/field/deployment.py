@@ -8,7 +8,7 @@ import numpy as np
 
 from orp3d_jax.errors import InputError, positive_number
 from orp3d_jax.field import heights, positions
-from orp3d_jax.field.frame import Frame, choose_frame
+from orp3d_jax.field.frame import Frame, choose_frame, describe_frame
 from orp3d_jax.field.nodes import Nodes, label, subset
 from orp3d_jax.field.notes import Notes, count, distance
 from orp3d_jax.field.raster import Raster, describe, open_raster
@@ -20,7 +20,8 @@ from orp3d_jax.problem.links import nearest_site_distance, pairs_in_range
 from orp3d_jax.problem.network import Network
 from orp3d_jax.problem.radio import Radio
 
-MAP_MARGIN = 0.08  # of the area's longer side, shown round it in the report
+_MAP_MARGIN = 0.06  # of the area's longer side, shown round it in the report
+_MAP_ASPECT = 4 / 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -153,11 +154,13 @@ def _locate(
         raster = with_system(raster, found, notes)
         describe(raster, notes)
     found = positions.in_one_world(found, raster, notes)
-    frame = choose_frame(found, notes)
+    frame = choose_frame(found)
     groups = {
         role: positions.without_strays(nodes, role, frame, link_range, rejects)
         for role, nodes in zip(groups, found, strict=True)
     }
+    frame = choose_frame(list(groups.values()))  # again, so that a dropped node leaves no trace
+    describe_frame(frame, groups["sensor"], notes)
     for role, nodes in groups.items():
         if role != "sensor":
             positions.check_near_sensors(nodes, role, groups["sensor"], frame, link_range, notes)
@@ -168,9 +171,8 @@ def _locate(
 def area_of(xy: np.ndarray, margin: float = 0.0) -> np.ndarray:
     """[2, 2] the least and the greatest (x, y) of the map round points [K, 2]."""
     low, high = xy.min(axis=0), xy.max(axis=0)
-    side = (high - low).max() + 2 * margin
-    # A long thin area is widened, so that it still makes a picture.
-    half = np.maximum((high - low) / 2 + margin, [0.5 * side, 0.3 * side]) + max(MAP_MARGIN * side, 1)
+    half = (high - low) / 2 + margin + max(_MAP_MARGIN * (high - low).max(), 1)
+    half = np.maximum(half, half[::-1] * [_MAP_ASPECT, 1 / _MAP_ASPECT])
     return (low + high) / 2 + np.array([-half, half])
 
 
@@ -209,7 +211,7 @@ def _grid_nodes(xy: np.ndarray, z: np.ndarray, frame: Frame, spacing: float, not
     notes.say(f"{count(int(usable.sum()), 'candidate site')} on a {spacing:g} m grid near the sensors{lost}.")
     ids = tuple(f"G{k + 1}" for k in range(usable.sum()))
     own_xy, no_masts = frame.leave(xy[usable], frame.crs), np.full(len(ids), np.nan)
-    return Nodes("--site-spacing", ids, ids, own_xy, z[usable], no_masts, frame.crs, {}, notes)
+    return Nodes("--site-spacing", ids, ids, own_xy, z[usable], no_masts, frame.crs, None, {}, notes)
 
 
 def _antennas(nodes: Nodes, frame: Frame, lift: float) -> np.ndarray:
@@ -255,7 +257,7 @@ def _report_unreachable(
     nearest = nearest_site_distance(points["sensor"][lost], points["site"])
     reasons = [_shortfall(metres, link_range) for metres in nearest]
     lines = "".join(f"\n  {label(sensors, int(k))}: {why}" for k, why in zip(lost, reasons, strict=True))
-    problem = f"{sensors.source}: {count(len(lost), 'sensor')} cannot reach a site within {link_range:g} m:{lines}\n"
+    problem = f"{sensors.source}: no link within {link_range:g} m for {count(len(lost), 'sensor')}:{lines}\n"
     if not drop or not reached.any():
         fixes = ["Add sites near them"]
         if nearest.max() > link_range:

@@ -81,7 +81,9 @@ def places(deployment: Deployment, role: str, which: np.ndarray) -> list[Record]
     points = {"sensor": network.sensors, "site": network.sites, "base": network.base[None]}[role][which]
     columns = {}
     if frame.crs is None or frame.users_crs is not None:
-        columns["x"], columns["y"] = frame.leave(points[:, :2], frame.users_crs).round(6).T
+        columns["x"], columns["y"] = (
+            (frame.leave(points[:, :2], frame.users_crs) / frame.local_unit).round(6).T
+        )
     if frame.crs is not None:
         columns["lon"], columns["lat"] = frame.leave(points[:, :2], WGS84).round(8).T
     ground = deployment._ground[role][which]

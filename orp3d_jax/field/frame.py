@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from orp3d_jax.errors import InputError
+from orp3d_jax.field.cells import metres_in
 from orp3d_jax.field.extras import require
 from orp3d_jax.field.nodes import LOCAL, WGS84, Nodes
 from orp3d_jax.field.notes import Notes
@@ -81,6 +82,7 @@ class Frame:
 
     crs: str | None  # None where the place on Earth is unknown
     users_crs: str | None  # the flat system of the user's x and y, if there is one on Earth
+    local_unit: float = 1.0  # metres in a unit of the user's x and y where there is none
 
     def enter(self, xy: np.ndarray, crs: str | None) -> np.ndarray:
         """Points [K, 2] of `crs` in the frame."""
@@ -96,34 +98,44 @@ def _centred_on(lon: float, lat: float) -> str:
     return f"+proj=aeqd +lon_0={lon:.6f} +lat_0={lat:.6f} +datum=WGS84 +units=m +type=crs"
 
 
-def choose_frame(groups: list[Nodes], notes: Notes) -> Frame:
+def choose_frame(groups: list[Nodes]) -> Frame:
     """The frame for lists that are all on Earth or all local; the first is the sensors'."""
     sensors = groups[0]
     if not is_placed(sensors.crs):
-        return Frame(None, None)
-    lon, lat = _middle(convert(sensors.xy, sensors.crs, WGS84), sensors)
-    place = f"{abs(lat):.4f}°{'NS'[lat < 0]} {abs(lon):.4f}°{'EW'[lon < 0]}"
+        return Frame(None, None, metres_in(sensors.local_unit or "m"))
     flat = next((nodes.crs for nodes in groups if not is_geographic(nodes.crs)), None)
-    if flat is not None:
-        _check_area(flat, lon, lat, place, notes)
-    is_true = flat is not None and _scale_error(flat, lon, lat) < _TRUE_SCALE
-    system = f"in {crs_name(flat)}" if is_true else "on a projection centred there"
-    because = f", as {flat} distorts them" if flat and not is_true else ""
-    notes.say(f"The sensors lie around {place}; distances are measured {system}{because}.")
-    return Frame(flat if is_true else _centred_on(lon, lat), flat)
+    return _true_at(*_middle(sensors), flat)
 
 
 def true_frame(point: np.ndarray, crs: str | None) -> Frame:
-    """A frame that is true to scale at `point` [2] of `crs`: that system itself, if it is."""
-    if crs is None or crs == LOCAL:
+    """A frame that is true to scale at `point` [2] of `crs`."""
+    if not is_placed(crs):
         return Frame(None, None)
     lon, lat = convert(point[None], crs, WGS84)[0]
-    flat = None if is_geographic(crs) else crs
-    return Frame(flat if flat and _scale_error(flat, lon, lat) < _TRUE_SCALE else _centred_on(lon, lat), flat)
+    return _true_at(lon, lat, None if is_geographic(crs) else crs)
 
 
-def _middle(lon_lat: np.ndarray, sensors: Nodes) -> tuple[float, float]:
+def _true_at(lon: float, lat: float, flat: str | None) -> Frame:
+    is_true = flat is not None and _scale_error(flat, lon, lat) < _TRUE_SCALE
+    return Frame(flat if is_true else _centred_on(lon, lat), flat)
+
+
+def describe_frame(frame: Frame, sensors: Nodes, notes: Notes) -> None:
+    """Say where on Earth the sensors are: the last defence against a swap that is the same everywhere."""
+    if frame.crs is None:
+        return
+    lon, lat = _middle(sensors)
+    place, flat = f"{abs(lat):.4f}°{'NS'[lat < 0]} {abs(lon):.4f}°{'EW'[lon < 0]}", frame.users_crs
+    system = f"in {crs_name(flat)}" if frame.crs == flat else "on a projection centred there"
+    because = f", as {flat} distorts them" if flat not in (None, frame.crs) else ""
+    notes.say(f"The sensors lie around {place}; distances are measured {system}{because}.")
+    if flat is not None:
+        _check_area(flat, lon, lat, place, notes)
+
+
+def _middle(sensors: Nodes) -> tuple[float, float]:
     """The median position, also of points on both sides of the 180th meridian."""
+    lon_lat = convert(sensors.xy, sensors.crs, WGS84)
     lon, lat = lon_lat[np.isfinite(lon_lat).all(axis=1)].T
     if not len(lon):
         raise InputError(f"{sensors.source}: no position lies on Earth in {sensors.crs}; check --crs.")

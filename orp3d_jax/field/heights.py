@@ -10,6 +10,7 @@ from orp3d_jax.field.frame import Frame
 from orp3d_jax.field.nodes import COLUMN_FLAG, Nodes, named
 from orp3d_jax.field.notes import Notes, count
 from orp3d_jax.field.positions import Rejects, as_given, swap_fix
+from orp3d_jax.field.raster import HIGHEST_GROUND
 from orp3d_jax.field.terrain import Terrain
 
 _AGREEMENT = 30.0  # metres, beyond the local relief: what a handheld GPS and a raster differ by
@@ -131,6 +132,10 @@ def _credible(nodes: Nodes, points: np.ndarray, notes: Notes) -> np.ndarray:
 
     has_height = ~np.isnan(nodes.z)
     xy, z = points[has_height, :2], points[has_height, 2]
+    if (too_high := nodes.z > HIGHEST_GROUND).any():
+        notes.warn(
+            f"{nodes.source}: above any mountain: {named(nodes, too_high)}. For feet, add --height-unit ft."
+        )
     if len(z) < 3:
         return points[has_height]
     reach, near = KDTree(xy).query(xy, min(_NEIGHBOURS, len(z)))  # [K, k], each point among its own

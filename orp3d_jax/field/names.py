@@ -12,17 +12,20 @@ _NAMES = {
     "x": "x e east easting eastings rechtswert ost",
     "y": "y n north northing northings hochwert nord",
     "z": "z alt altitude altitud elev elevation ele height hohe hoehe",
-    "mast": "mast mastheight antennaheight poleheight mountingheight agl heightagl altagl altitudeagl "
+    "mast": "mastheight antennaheight poleheight mountingheight agl heightagl altagl altitudeagl "
     "heightaboveground heightabovegroundlevel",
-    "depth": "burial burialdepth",
+    "depth": "burialdepth",
 }
 _MEANING = {name: meaning for meaning, names in _NAMES.items() for name in names.split()}
-_THINGS = "sensor node mote device station site relay gateway point tag logger base candidate"
+_DEVICES = "sensor node mote device relay gateway logger"
+_THINGS = f"{_DEVICES} station site point tag candidate"
+_SEA = {"asl", "amsl", "msl", "sea"}
 _QUALIFIERS = {
+    *_SEA,
     *_THINGS.split(),
     *["location", "loc", "pos", "position", "coord", "coords", "coordinate", "koordinate", "local", "geo"],
     *["gps", "gnss", "utm", "wgs", "etrs", "nad", "lv", "decimal", "dec", "dd", "dms", "deg", "degree"],
-    *["degrees", "in", "ground", "asl", "amsl", "msl", "above", "sea", "level"],
+    *["degrees", "in", "ground", "above", "level"],
 }
 _SQUASHED = re.compile(r"(?:gps|utm|pos|loc|coord)?([xyz]|lat|lon)(?:pos|loc|coord|coordinate|utm|dd)?")
 _ID_NAMES = ["name", "label", "mac", "eui", "deveui", "serial", "code", "no", "nr", "number", "fid"]
@@ -42,6 +45,8 @@ def unit_of(name: str) -> str | None:
 def meaning_of(name: str) -> tuple[str, int] | None:
     """What a column holds, and how many words of its name were passed over to see that."""
     words = [word for word in _words(name) if word not in METRES_IN]
+    if words in (["mast"], ["burial"]) and unit_of(name):  # without a unit it may number the masts
+        return "mast" if words == ["mast"] else "depth", 0
     if words[-1:] == ["masl"]:
         words = words[:-1] or ["z"]
     if meaning := _MEANING.get("".join(words)):
@@ -54,7 +59,8 @@ def meaning_of(name: str) -> tuple[str, int] | None:
         return None
     squashed = _SQUASHED.fullmatch(joined)
     meaning = _MEANING.get(squashed[1] if squashed else joined)
-    if meaning == "z" and joined == "height" and set(words) & set(_THINGS.split()):  # "sensor height"
+    is_mounted = joined == "height" and set(words) & set(_DEVICES.split()) and not set(words) & _SEA
+    if meaning == "z" and (is_mounted or {"above", "ground"} <= set(words)):
         meaning = "mast"
     return (meaning, max(1, len(words) - len(core))) if meaning else None
 

@@ -23,6 +23,7 @@ class Nodes:
     z: np.ndarray  # [K] metres above the sea
     above_ground: np.ndarray  # [K] metres of mast; negative where buried
     crs: str | None  # "local" for plain metres; None where nobody said
+    local_unit: str | None  # in which the file wrote a local x and y, now in metres
     columns: dict[str, str]  # meaning -> the column that was read for it
     _notes: Notes
 

@@ -69,9 +69,7 @@ def without_lost(nodes: Nodes, role: str, everyone: list[Nodes], rejects: Reject
     else:  # in metres the marks are real places too, but then they have neighbours
         plain = nodes.xy[~marked.any(axis=1) & np.isfinite(size).all(axis=1)]
         low, high = (plain.min(axis=0), plain.max(axis=0)) if len(plain) else (-np.inf, np.inf)
-        apart = (nodes.xy < 2 * low - high) | (nodes.xy > 2 * high - low)
-        lost = (marked & apart & (nodes.xy < 0)).any(axis=1)
-        lost |= (size < 1).all(axis=1) & apart.all(axis=1) & (np.abs(low) > _ANOTHER_PLACE).all()
+        lost = (marked & (nodes.xy < np.minimum(0, low - 0.1 * (high - low)))).any(axis=1)
     lost |= np.isnan(size).any(axis=1)
     nodes = rejects.remove(nodes, role, lost, "without a fix", "Give each a position", as_given(nodes))
     if not is_geographic(nodes.crs):
@@ -106,7 +104,7 @@ def in_one_world(groups: list[Nodes], raster: Raster | None, notes: Notes) -> li
     if crs is None:
         raise InputError(
             f"{local[0].source} gives x and y, but {source} is in degrees. Name the system of x and y with "
-            "--crs, such as EPSG:32632, or give latitudes and longitudes throughout."
+            "--crs, such as EPSG:32632; or --crs local if every file has x and y."
         )
     notes.say(f"x and y are taken to be in {crs_name(crs)}, like {source}.")
     return [

@@ -8,6 +8,7 @@ from orp3d_jax.analysis.certificate import Certificate, certify
 from orp3d_jax.errors import InputError, positive_number, whole_number
 from orp3d_jax.field.deployment import Deployment
 from orp3d_jax.field.notes import Notes, count, distance, listing
+from orp3d_jax.field.short_links import with_short_links
 from orp3d_jax.field.sight import hidden
 from orp3d_jax.problem.front import Front, knee
 from orp3d_jax.problem.network import Network
@@ -18,6 +19,7 @@ DEFAULT_INTERVAL = 600.0  # seconds between reports
 _DAY = 86_400  # seconds
 _YEAR = 365.25  # days
 _SHELF_LIFE = 25 * _YEAR
+_WORTHWHILE = 1.05  # times the lifetime
 _MOST_JOULES_A_BIT = 1e-3  # the slowest long-range radios spend about half of this
 
 
@@ -74,7 +76,7 @@ def propose(
     """
     check_wishes(max_relays, lifetime, interval)
     network, notes = deployment.network, Notes(warnings=list(deployment.warnings))
-    certificate = certify(network, front)
+    certificate, front = certify(network, front), with_short_links(network, front)
     battery = network.battery or ASSUMED_BATTERY
     days = days_of(front.energy, battery, interval)
     chosen, reason = _choose(front, days, certificate, max_relays, lifetime)
@@ -155,10 +157,16 @@ def next_step(proposal: Proposal, index: int) -> str:
     if index == len(front) - 1:
         known = "would last" if proposal.certificate.pareto[index] else "was found that lasts"
         return f"No plan with more relays {known} longer."
-    more, gain = int(front.relays[index + 1] - front.relays[index]), days[index + 1] / days[index] - 1
-    percent = f"{100 * gain:,.0f}" if gain >= 0.1 else f"{100 * gain:.2g}"
-    lead = "One more relay" if more == 1 else f"The next better plan takes {more} more relays, which"
-    return f"{lead} would make it {duration(days[index + 1])}, {percent}% longer."
+    worthwhile = np.flatnonzero(days >= _WORTHWHILE * days[index])[:1]
+    sentences = []
+    for better in sorted({index + 1, *worthwhile} - {index}):
+        more, gain = int(front.relays[better] - front.relays[index]), days[better] / days[index] - 1
+        percent = (
+            f"{100 * gain:,.0f}" if gain >= 0.1 else f"{100 * gain:.2g}" if gain >= 1e-4 else "under 0.01"
+        )
+        extra = "One more relay" if more == 1 else f"{more:,} more relays"
+        sentences.append(f"{extra} would give {duration(days[better])}, {percent}% longer.")
+    return " ".join(sentences)
 
 
 def hidden_from_base(deployment: Deployment, sites: np.ndarray) -> np.ndarray | None:

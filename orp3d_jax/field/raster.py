@@ -21,6 +21,7 @@ from orp3d_jax.files.atomic import StrPath
 from orp3d_jax.files.text import read_text
 
 MOST_CELLS = 30_000_000  # in memory at once
+HIGHEST_GROUND = 8900.0  # metres
 _EDGE = 1e-4  # of a cell: rounding must not push a point on the edge outside
 _ALWAYS_VOID = (-9999, -32767, -32768, -99999)
 _VOID_IF_ALONE = (-999, 0, 9999, 32767)  # real heights too, but then others lie near them
@@ -201,7 +202,7 @@ def describe(raster: Raster, notes: Notes) -> None:
 def read_window(raster: Raster, pixels: np.ndarray, notes: Notes) -> Window:
     """The cells round the points [K, 2], coarsened if they would not fit in memory."""
     size = np.array(raster.shape[::-1])
-    pixels = pixels[np.isfinite(pixels).all(axis=1)]
+    pixels = pixels[np.isfinite(pixels).all(axis=1)].astype(float)
     low = np.floor(pixels.min(axis=0, initial=np.inf) - 1).clip(0, size - 1).astype(int)
     span = np.ceil(pixels.max(axis=0, initial=-np.inf) + 1).clip(low + 1, size).astype(int) - low
     thinning = math.ceil(math.sqrt(span.prod(dtype=float) / MOST_CELLS))
@@ -219,6 +220,8 @@ def read_window(raster: Raster, pixels: np.ndarray, notes: Notes) -> Window:
     heights *= scale
     heights += offset
     heights *= metres_in(raster.unit or "m")
+    if (heights > HIGHEST_GROUND).any():
+        notes.warn(f"{raster.path}: rises to {np.nanmax(heights):,.0f} m; for feet, add --terrain-unit ft.")
     return Window(heights, low, span / shape)
 
 

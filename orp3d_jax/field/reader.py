@@ -12,7 +12,7 @@ import numpy as np
 from orp3d_jax.errors import InputError, unknown_name
 from orp3d_jax.field import cells
 from orp3d_jax.field.features import feature_table
-from orp3d_jax.field.frame import checked_crs, is_geographic, unit_of_crs
+from orp3d_jax.field.frame import checked_crs, is_geographic, is_placed, unit_of_crs
 from orp3d_jax.field.nodes import COLUMN_FLAG, LOCAL, WGS84, Nodes
 from orp3d_jax.field.notes import Notes, count, listing
 from orp3d_jax.field.sheets import SEPARATORS, Row, Sheet, text_sheet, workbook_sheets
@@ -51,6 +51,8 @@ def read_nodes(
         raise unknown_name("role", role, COLUMN_FLAG)
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal is {decimal!r}; give '.' or ','.")
+    for unit in filter(None, (xy_unit, height_unit)):
+        cells.metres_in(unit)
     asked = {key.lower(): cells.tidy(str(value)) for key, value in (columns or {}).items()}
     if unknown := set(asked) - {*MEANINGS, "sheet"}:
         raise unknown_name(f"key in {COLUMN_FLAG[role]}", min(unknown), [*MEANINGS, "sheet"])
@@ -83,7 +85,7 @@ def read_nodes(
     ids = _ids(table, places, request)
     if text and not encoding:
         _check_code_page(content, ids, request)
-    return Nodes(request.path, ids, places, xy, z, above_ground, crs, used, request.notes)
+    return Nodes(request.path, ids, places, xy, z, above_ground, crs, values.local_unit, used, request.notes)
 
 
 def read_point(where: str, *, crs: str | None = None, xy_unit: str | None = None) -> Nodes:
@@ -94,11 +96,15 @@ def read_point(where: str, *, crs: str | None = None, xy_unit: str | None = None
     column = {aliases.get(name, name): k for k, name in enumerate(names)}
     if parts[0] or len(column) < len(names) or set(column) - {"z"} not in ({"x", "y"}, {"lat", "lon"}):
         raise InputError(f"--base is {where!r}; give x=…,y=…[,z=…], lat=…,lon=…[,z=…] or a file of one row.")
+    if any("," in str(cell) for cell in row.cells):
+        raise InputError(f"--base is {where!r}; name each number, and write decimals with a point.")
     request = Request("--base", "--base", {}, False, Notes())
     values = _Values(Table(names, [row], column, dict.fromkeys(column)), request, (where,), "", ".")
     xy, crs = values.positions(checked_crs(crs, "--crs"), xy_unit)
     z, used = values.heights("z", None), {meaning: names[k] for meaning, k in column.items()}
-    return Nodes("--base", ("base",), (where,), xy, z, np.full(1, np.nan), crs, used, request.notes)
+    return Nodes(
+        "--base", ("base",), (where,), xy, z, np.full(1, np.nan), crs, values.local_unit, used, request.notes
+    )
 
 
 def _decoded(path: str, content: bytes, encoding: str | None) -> str:
@@ -164,6 +170,7 @@ class _Values:
         self.table, self.request, self.places = table, request, places
         self.separator, self.decimal = separator, decimal
         self.units: dict[str, str] = {}
+        self.local_unit: str | None = None
 
     def positions(self, crs: str | None, unit: str | None) -> tuple[np.ndarray, str | None]:
         """[K, 2] and their system."""
@@ -172,6 +179,7 @@ class _Values:
         if crs and is_geographic(crs):
             return self._angles("x", "y"), crs
         xy = np.stack([self._lengths(axis, unit, unit_of_crs(crs)) for axis in "xy"], axis=1)
+        self.local_unit = None if is_placed(crs) else self.units.get("x")
         return xy, crs or (LOCAL if "x" in self.units else None)
 
     def heights(self, meaning: str, unit: str | None) -> np.ndarray:
@@ -233,6 +241,7 @@ class _Values:
         if unread:
             name = self.table.names[self.table.column[meaning]]
             other = "" if self.request.flag == "--base" else f", or set {self.request.flag} {meaning}=NAME"
+            other += " or none" if other and meaning in ("z", "mast", "depth") else ""
             raise InputError(
                 f"{self.request.path}: {name!r} cannot be read as {meaning} in {listing(unread)}. "
                 f"Write {wanted}{other}."

@@ -13,6 +13,7 @@ from orp3d_jax.field.sheets import SEPARATORS, Row, Sheet, split
 MEANINGS = ("id", "x", "y", "lat", "lon", "z", "mast", "depth")
 _PAIRS = (("lon", "lat"), ("x", "y"))
 _HEADER_WITHIN = 100  # rows
+_LEAST_NORTHING = 50_000
 _SUMMARIES = {"total", "totals", "grand total", "sum", "summe", "gesamt", "average", "mean"}
 _ANGLE_UNITS = {"deg", "degree", "degrees", "°", "dd", "degrees_north", "degrees_east"}
 
@@ -38,20 +39,26 @@ class Table:
 
 def find_header(sheet: Sheet, request: Request) -> tuple[int, list[str]] | None:
     """The index and the names of the last row before the data that names a pair of coordinates."""
-    found = None
-    for index, row in enumerate(sheet.rows[:_HEADER_WITHIN]):
-        if names := _coordinate_names(row, sheet.separator, request):
-            found = index, names
-        elif found and row.is_data:
+    # A title such as "x y positions" passes for a header only if no row is split like the data.
+    for separators in ([sheet.separator], list(SEPARATORS)):
+        found = None
+        for index, row in enumerate(sheet.rows[:_HEADER_WITHIN]):
+            if names := _coordinate_names(row, separators, request):
+                found = index, names
+            elif found and row.is_data:
+                break
+        if found or not sheet.separator:
             break
     return found
 
 
-def _coordinate_names(row: Row, separator: str, request: Request) -> list[str] | None:
+def _coordinate_names(row: Row, separators: list[str], request: Request) -> list[str] | None:
     asked = {name.casefold(): meaning for meaning, name in request.columns.items() if not name.isdigit()}
-    text = row.text.lstrip("#% ") if row.text.startswith(("#", "%")) else row.text
-    others = [split(text, other) for other in (separator, *SEPARATORS)] if separator else []
-    for cells in others if text != row.text else [row.cells, *others]:
+    is_comment = row.text.startswith(("#", "%"))
+    splits = [split(row.text.lstrip("#% "), separator) for separator in separators if separator]
+    # "#,x,y" numbers its rows; "# x y" is a comment.
+    is_plain = not is_comment or (row[0] == "#" and " " not in separators)
+    for cells in [row.cells, *splits] if is_plain else splits:
         names = [tidy(cell) for cell in cells]
         meanings = {asked.get(name.casefold()) or (meaning_of(name) or [""])[0] for name in names}
         if any(meanings >= set(pair) for pair in _PAIRS):
@@ -130,7 +137,8 @@ def _check_widths(rows: list[Row], names: list[str], separator: str, request: Re
 
 def _is_units(row: Row, column: dict[str, int]) -> bool:
     cells = [tidy(row[column[meaning]]) for pair in _PAIRS for meaning in pair if meaning in column]
-    return all(cell.lower().strip("()[]") in {*METRES_IN, *_ANGLE_UNITS} for cell in cells)
+    is_named = all(cell.lower().strip("()[]") in {*METRES_IN, *_ANGLE_UNITS} for cell in cells)
+    return is_named or all(map(is_blank, row.cells))
 
 
 def _without_remarks(rows: list[Row], names: list[str], request: Request) -> list[Row]:
@@ -174,7 +182,7 @@ def named_columns(names: list[str], rows: list[Row], request: Request) -> dict[s
             f"Name them with {request.flag} x=NAME,y=NAME or {request.flag} lat=NAME,lon=NAME."
         )
     pair = max(pairs, key=lambda pair: (len(set(pair) & set(asked)), request.planar == ("x" in pair)))
-    if "lat" in pair and {"x", "y", "z"} <= set(usual) and names[usual["z"][0]].lower() == "z":
+    if "lat" in pair and _is_another_triple(names, rows, usual):
         del usual["z"]
         request.notes.warn(
             f"{request.path}: column z goes with x and y, which are not used; "
@@ -185,6 +193,13 @@ def named_columns(names: list[str], rows: list[Row], request: Request) -> dict[s
         meaning: only(meaning, usual[meaning], names, request) for meaning in wanted if meaning in usual
     }
     return column | {meaning: k for meaning, k in asked.items() if meaning in ("id", *wanted)}
+
+
+def _is_another_triple(names: list[str], rows: list[Row], usual: dict[str, list[int]]) -> bool:
+    """Whether x, y and z beside a latitude could be the axes of an instrument, not map coordinates."""
+    if not {"x", "y", "z"} <= set(usual) or names[usual["z"][0]].lower() != "z":
+        return False
+    return not any(abs(number(row[usual["y"][0]])) > _LEAST_NORTHING for row in rows)
 
 
 def usual_columns(

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from orp3d_jax.errors import InputError
+from orp3d_jax.field.cells import metres_in
 from orp3d_jax.field.frame import Frame, is_geographic, is_placed
 from orp3d_jax.field.nodes import WGS84, Nodes
 from orp3d_jax.field.notes import Notes
@@ -61,8 +62,14 @@ def with_system(raster: Raster, groups: list[Nodes], notes: Notes) -> Raster:
             "their system with --crs, such as EPSG:32632, or EPSG:4326 if x and y are degrees; "
             "if the raster is in metres after all, add --terrain-crs local."
         )
-    if is_placed(raster.crs) or not placed:
+    if is_placed(raster.crs):
         return raster
+    if not placed:
+        if (scale := metres_in(groups[0].local_unit or "m")) != 1:
+            notes.say(
+                f"{raster.path}: its x and y are taken to be in {groups[0].local_unit}, like the sensors'."
+            )
+        return replace(raster, transform=raster.transform * scale)
     if flat is None:
         raise InputError(
             f"{start}, but the nodes are in degrees. Name its system with --terrain-crs, such as EPSG:32632."

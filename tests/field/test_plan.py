@@ -1,0 +1,204 @@
+"""Choosing a plan, the files that come out, and the command."""
+
+import csv
+import json
+import os
+
+import numpy as np
+import pyproj
+import pytest
+
+import orp3d_jax as orp
+from orp3d_jax import InputError, field
+from orp3d_jax.cli.main import main
+from orp3d_jax.field import output
+from orp3d_jax.field.short_links import with_short_links
+from orp3d_jax.problem.front import front_of_plans
+from tests.field.example import EAST, IDS, NORTH, PLANS, SENSORS, SITES, deployment_of
+
+PER_SENSOR = 4000 * (50e-9 + 5e-12)
+
+
+def table(path):
+    with open(path, encoding="utf-8-sig", newline="") as stream:
+        return list(csv.DictReader(stream))
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+@pytest.fixture
+def propose(tmp_path):
+    def propose(crs="EPSG:32632", radio=None, battery=100, **wishes):
+        deployment = deployment_of(tmp_path, crs=crs, radio=radio, battery=battery)
+        return field.propose(deployment, front_of_plans(deployment.network, PLANS), **wishes)
+
+    return propose
+
+
+def test_lifetime_is_battery_over_energy_in_days(propose):
+    proposal = propose(interval=3600)
+    assert proposal.front.relays.tolist() == [1, 2, 3, 6]
+    assert proposal.lifetime == pytest.approx(
+        [100 / (load * PER_SENSOR) / 24 for load in (6, 3, 2, 1)], rel=0.1
+    )
+    assert proposal.lifetime == pytest.approx(100 / proposal.front.energy / 24)
+
+
+@pytest.mark.parametrize(
+    ("wishes", "relays"),
+    [
+        ({}, 3),
+        ({"max_relays": 2}, 2),
+        ({"max_relays": 5}, 3),
+        ({"max_relays": 99}, 6),
+        ({"lifetime": 1200}, 3),
+        ({"lifetime": 1}, 1),
+    ],
+)
+def test_the_choice(propose, wishes, relays):
+    proposal = propose(**wishes)
+    assert proposal.front.relays[proposal.chosen] == relays
+
+
+def test_a_wish_that_no_plan_meets_says_what_is_possible(propose):
+    with pytest.raises(InputError, match=r"within --max-relays lasts 11\d\d days, with 2 relays"):
+        propose(lifetime=1200, max_relays=2)
+    deployment = propose().deployment
+    with pytest.raises(InputError, match="smallest plan found has 2 relays"):
+        field.propose(deployment, front_of_plans(deployment.network, PLANS[1:]), max_relays=1)
+
+
+def test_the_summary_says_what_one_more_relay_buys(propose):
+    assert "One more relay would give 4.74 years, 50% longer." in str(propose(max_relays=2))
+
+
+def test_absurd_lifetimes_are_called_so(propose):
+    assert propose().warnings == ()
+    assert "--e-mp" in propose(radio=orp.Radio(e_mp=1e-3), battery=None).warnings[0]
+    assert "self-discharge" in propose(battery=1e6).warnings[0]
+
+
+def test_links_are_untangled_at_no_cost():
+    network = orp.Network([[0, 0, 0], [9, 0, 0]], [[0, 1, 0], [9, 1, 0]], [0, 300, 0], 20)
+    crossed = front_of_plans(network, np.array([[1, 0]]))
+    untangled = with_short_links(network, crossed)
+    assert untangled.assignments.tolist() == [[0, 1]]
+    assert orp.evaluate(network, untangled.assignments)[1] == crossed.energy
+
+
+def test_the_files_describe_one_plan(propose, tmp_path):
+    proposal, out = propose(), tmp_path / "out"
+    field.write(proposal, out)
+    front, relays, sensors = (table(out / f"{name}.csv") for name in ("front", "relays", "sensors"))
+    assert [float(row["energy_j"]) for row in front] == proposal.front.energy.tolist()
+    assert [row["relays"] for row in front if row["chosen"] == "yes"] == [str(len(relays))]
+    for relay in relays:  # by the formula of the paper, from the files alone
+        load = sum(sensor["relay"] == relay["id"] for sensor in sensors)
+        squared = (float(relay["x"]) - EAST) ** 2 + (float(relay["y"]) - NORTH) ** 2
+        assert float(relay["energy_j"]) == pytest.approx(
+            load * PER_SENSOR + 4000 * 1.3e-15 * squared**2, 1e-9
+        )
+    critical = [float(row["energy_j"]) for row in relays + sensors if row["critical"] == "yes"]
+    assert critical == [proposal.front.energy[proposal.chosen]]
+    assert orp.load(out / "network.json").fingerprint == proposal.deployment.network.fingerprint
+    assert field.read_nodes(out / "relays.csv", "site").ids == tuple(relay["id"] for relay in relays)
+
+
+def test_geojson_is_in_longitude_and_latitude_and_keeps_ids(propose, tmp_path):
+    field.write(propose(), tmp_path / "out")
+    features = json.loads((tmp_path / "out/plan.geojson").read_text(encoding="utf-8"))["features"]
+    sensors = [feature for feature in features if feature["properties"]["role"] == "sensor"]
+    assert [feature["properties"]["id"] for feature in sensors] == IDS
+    expected = pyproj.Transformer.from_crs(32632, 4326, always_xy=True).transform(EAST, NORTH + 5)
+    assert sensors[0]["geometry"]["coordinates"] == pytest.approx(expected, abs=1e-8)
+    assert len(features) == 1 + 2 * (3 + 6)
+    field.write(propose(crs=None), tmp_path / "out")
+    assert not (tmp_path / "out/plan.geojson").exists()
+
+
+def test_ids_stay_text_in_a_spreadsheet(propose, tmp_path):
+    field.write(propose(max_relays=6), tmp_path / "out")
+    ids = [row["id"] for row in table(tmp_path / "out/sensors.csv")]
+    assert ids == [IDS[0], "'=1+1", "'@A1", "-5", "Mühle", "a;=2"]
+    assert (tmp_path / "out/sensors.csv").read_bytes().startswith(b"\xef\xbb\xbf")
+    for path in (tmp_path / "out").glob("*.csv"):
+        assert not any(cell.startswith(("=", "@")) for row in table(path) for cell in row.values())
+
+
+def test_a_disk_that_fills_up_leaves_the_earlier_output_whole(propose, tmp_path, monkeypatch):
+    field.write(propose(), tmp_path / "out")
+    before, calls = contents(tmp_path / "out"), iter(range(3, -99, -1))
+
+    def fsync(_):
+        if next(calls) <= 0:
+            raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(output.os, "fsync", fsync)
+    with pytest.raises(InputError, match="No space left"):
+        field.write(propose(max_relays=6), tmp_path / "out")
+    assert contents(tmp_path / "out") == before
+
+
+def plan(*more, sensors="nodes.csv", out="out"):
+    given = ["--sensors", sensors, "--sites", "sites.csv", "--base", f"x={EAST},y={NORTH}", "--out", out]
+    return main(["plan", *given, "--range", "60", "--time-limit", "600", *more])
+
+
+@pytest.fixture
+def folder(save, tmp_path, monkeypatch):
+    save(SENSORS), save(SITES, "sites.csv")
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+def test_the_command_plans_and_a_twin_gives_the_same_front(folder, save, capsys):
+    assert plan("--battery", "100", "--interval", "1h", "--max-relays", "3") == 0
+    shown = capsys.readouterr()
+    assert "Chosen: 3 relays" in shown.out
+    assert "nodes.csv: 6 sensors, separated by commas; id from 'id', x from 'x', y from 'y'" in shown.err
+    front = table(folder / "out/front.csv")
+    assert {"1", "2", "3", "6"} <= {row["relays"] for row in front}
+    assert float(front[0]["lifetime_days"]) == pytest.approx(100 / float(front[0]["energy_j"]) / 24, 1e-5)
+
+    save("Survey\n\n" + SENSORS.replace("id,x,y", "Tag,A,B").replace(",", "\t"), "twin.txt", "utf-16")
+    wishes = "--battery", "100", "--interval", "3600", "--max-relays", "3", "--sensor-columns", "x=a,y=b"
+    assert plan(*wishes, sensors="twin.txt", out="twin") == 0
+    assert table(folder / "twin/front.csv") == front
+
+    before = contents(folder / "out")
+    for failing in (["--lifetime", "1e9"], ["--battery", "1e-9"], ["--range", "1"]):
+        assert plan(*failing) == 2
+        assert contents(folder / "out") == before
+
+
+@pytest.mark.parametrize(
+    ("more", "message"),
+    [
+        (["--interval", "soon"], "--interval is 'soon'"),
+        (["--interval", "0"], "--interval is 0"),
+        (["--range", "nan"], "--range is nan"),
+        (["--mast-height", "inf"], "--mast-height is inf"),
+        (["--max-relays", "0"], "--max-relays is 0"),
+        (["--crs", "EPSG:0"], "--crs is 'EPSG:0'"),
+        (["--height-unit", "yard"], "'yard'"),
+        (["--sensor-columns", "east"], "give pairs"),
+        (["--sensor-columns", "lng=x"], "'lng'"),
+        (["--site-columns", "z=alt"], "no column 'alt'"),
+        (["--line-of-sight"], "--terrain"),
+        (["--base", "base.csv"], "base.csv: cannot be read"),
+        (["--out", "sites.csv"], "is a file"),
+    ],
+)
+def test_a_bad_flag_is_named_before_any_work(folder, capsys, more, message):
+    assert plan(*more) == 2
+    assert message in capsys.readouterr().err
+    assert not os.path.exists("out")
+
+
+def test_the_output_never_replaces_an_input(folder, save, capsys):
+    path = save(SENSORS, "sensors.csv")
+    assert plan(sensors="sensors.csv", out=".") == 2
+    assert "would replace this input" in capsys.readouterr().err
+    assert path.read_text(encoding="utf-8") == SENSORS
