@@ -17,11 +17,14 @@ from orp3d_jax.algorithms.swap.tables import Tables, score
 from orp3d_jax.operators.indexing import first_true, get, indices, put
 from orp3d_jax.problem.device import NONE
 
-_FIRST_POINTS, _FIRST_CELLS, _RAMP_WORK_A_SENSOR = 3, 2**13, 50_000
+_FIRST_POINTS, _FIRST_CELLS = 3, 2**13  # a front may at once have this many points, or points times sensors
+_GENERATIONS_A_POINT = 24  # it then gains points steadily,
+_RAMP_WORK_A_SENSOR = 50_000  # and with the square of the work done, in this unit
+_POLISHES = 2  # failures before a wide gap is tried at its ceiling
 _LEAP_SHARE = 16  # a leap of several levels gets this much less work than a single level
-_EFFORT_UNIT = 1024
 _MOST_ROUNDS = 8
 _BREADTHS = np.array([1, 1, 2, 3], np.int32)  # taken in turn
+_EFFORT_UNIT, _HUGE = 1024, 2**28
 
 
 class Agenda(NamedTuple):
@@ -36,7 +39,7 @@ class Agenda(NamedTuple):
 class Target(NamedTuple):
     slot: jax.Array  # [] the point that answers for the gap
     neighbour: jax.Array  # [] the slot of the next point with fewer relays, or NONE
-    leap: jax.Array  # [] levels below the neighbour if the aim is to lower it, else 0
+    split: jax.Array  # [] bool: aim at the middle of the gap
 
 
 def empty_agenda(tables: Tables) -> Agenda:
@@ -46,111 +49,121 @@ def empty_agenda(tables: Tables) -> Agenda:
 
 def pending(tables: Tables, archive: Archive, agenda: Agenda, patience: jax.Array) -> jax.Array:
     """[P] the points that are still worth an attempt."""
-    rounds = jnp.clip(
-        tables.n_sensors // WINDOW_SENSORS, 1, _MOST_ROUNDS
-    )  # an attempt sees each window only briefly
-    return (
-        (archive.level <= tables.top_level)
-        & (agenda.failures < NONE)
-        & (agenda.failures // rounds < patience)
-    )
+    rounds = jnp.clip(tables.n_sensors // WINDOW_SENSORS, 1, _MOST_ROUNDS)  # windows share an attempt's work
+    hopeful = (agenda.failures < NONE) & (agenda.failures // rounds < patience)
+    return hopeful & (archive.level <= tables.top_level)
 
 
-def choose(
-    tables: Tables, archive: Archive, agenda: Agenda, patience: jax.Array, generation: jax.Array
-) -> tuple[Target, Task]:
-    """Split the widest gap if the front may grow; else go to the point that has had the least work."""
-    due, size = pending(tables, archive, agenda, patience), (archive.level != NONE).sum()
+def choose(tables: Tables, archive: Archive, agenda: Agenda, due: jax.Array, generation: jax.Array) -> Target:
+    """Of the points `due` [P]: the widest gap while the front may grow, else the one with the least effort."""
     fewer = _next_fewer(archive.relays)  # [P]
     width = jnp.where(fewer > 0, archive.relays - fewer, 0)
-    splittable = due & (width > 1) & (agenda.failures == 0) & (size < _points_by_now(tables, generation))
+    may_grow = _size(archive) < _points_by_now(tables, generation)
+    splittable = due & may_grow & (width > 1) & (agenda.failures == 0)
     rank = jnp.where(splittable, -width, jnp.where(due, agenda.effort, NONE))
-    slot = _slot_of(archive, jnp.where(rank == rank.min(), archive.relays, NONE).min())
-    neighbour = _slot_of(archive, get(fewer, slot))
+    relays = jnp.where(
+        rank == rank.min(), archive.relays, NONE
+    ).min()  # slots depend on padding; relays do not
+    slot = first_true(archive.relays == relays)
+    return Target(slot, first_true(archive.relays == get(fewer, slot)), get(splittable, slot))
 
+
+def task_for(tables: Tables, archive: Archive, agenda: Agenda, target: Target) -> tuple[Task, jax.Array]:
+    """The attempt to make; and by how many levels it tries to lower the neighbour, or 0 if it does not."""
+    slot, neighbour, split = target
     relays, level, failures = get(archive.relays, slot), get(archive.level, slot), get(agenda.failures, slot)
-    below = pick(neighbour == NONE, tables.top_level, get(archive.level, neighbour) - 1)
-    adjacent = get(width, slot) == 1
-    leap = pick(adjacent, get(agenda.leap, neighbour), 0)
-    polish = (get(width, slot) > 1) & ((size >= tables.points) | (failures < 2))
-    aim = pick(adjacent, jnp.maximum(level, below + 1 - leap), pick(polish, level, below))
-    aim = pick(get(splittable, slot), level + (below - level + 1) // 2, aim)
-    from_neighbour = (neighbour != NONE) & ~polish & ((leap > 1) | (failures % 3 != 2))
-    resume = (tables.n_sensors > WINDOW_SENSORS) & (leap <= 1) & (failures % 8 != 0) & (failures % 8 != 2)
+    inner, full = neighbour != NONE, _size(archive) >= tables.points
+    fewer = pick(inner, get(archive.relays, neighbour), 0)
+    ceiling = pick(inner, get(archive.level, neighbour) - 1, tables.top_level)
+    # An attempt splits the gap, lowers the neighbour, polishes the point, or else aims at the gap's ceiling.
+    lower = inner & ((relays == fewer + 1) | (full & (failures % 2 == 0)))
+    polish = inner & ~lower & (full | (failures < _POLISHES))
+    leap = pick(lower, get(agenda.leap, neighbour), 0)
+    aim = pick(lower, jnp.maximum(level, ceiling + 1 - leap), pick(polish, level, ceiling))
+    # Starting plans vary. A large network mostly goes on from where it was, as one attempt covers little of it.
+    from_neighbour = inner & ~polish & ((leap > 1) | (failures % 3 != 2))
+    resume = (
+        (tables.n_sensors > WINDOW_SENSORS) & ~full & (leap <= 1) & (failures % 8 != 0) & (failures % 8 != 2)
+    )
     plan = get(archive.plans, pick(from_neighbour, neighbour, slot))
     task = Task(
         plan=jnp.where(resume, get(agenda.scouts, slot), plan),
-        level=aim,
-        most_relays=relays - 1,
-        enough=get(fewer, slot),
+        level=pick(split, level + (ceiling - level + 1) // 2, aim),
+        most_relays=pick(lower, fewer, relays - 1),
+        enough=fewer,
         work=pick(leap > 1, tables.attempt_work // _LEAP_SHARE, tables.attempt_work),
         breadth=get(jnp.asarray(_BREADTHS), failures % len(_BREADTHS)),
     )
-    return Target(slot, neighbour, leap), task
+    return task, leap
 
 
 def conclude(
-    tables: Tables, archive: Archive, agenda: Agenda, target: Target, task: Task, outcome: Outcome
+    tables: Tables,
+    archive: Archive,
+    agenda: Agenda,
+    target: Target,
+    task: Task,
+    leap: jax.Array,
+    outcome: Outcome,
 ) -> tuple[Archive, Agenda]:
-    """Book an attempt, and keep its plan unless the front beats it."""
-    slot, neighbour, leap = target
-    whole_gap = (neighbour == NONE) | (task.level == get(archive.level, neighbour) - 1)
-    failures = get(agenda.failures, slot) + int32(leap <= 1)
-    effort = get(agenda.effort, slot) + jnp.minimum(
-        outcome.work // _EFFORT_UNIT, NONE - 1 - get(agenda.effort, slot)
-    )
+    """Book an attempt as a failure, then offer its plan to the front, which undoes that if it is news."""
+    slot, neighbour, _ = target
+    at_ceiling = (neighbour == NONE) | (task.level == get(archive.level, neighbour) - 1)
+    closed = outcome.hopeless & at_ceiling & (task.most_relays == get(archive.relays, slot) - 1)
+    failures = pick(closed, NONE, get(agenda.failures, slot) + int32(leap <= 1))
+    effort = jnp.minimum(get(agenda.effort, slot) + outcome.work // _EFFORT_UNIT, _HUGE)
     plan = jnp.where(outcome.found, outcome.plan, task.plan)
     agenda = Agenda(
-        put(agenda.failures, slot, pick(outcome.hopeless & whole_gap, NONE, failures)),
+        put(agenda.failures, slot, failures),
         put(agenda.effort, slot, effort),
         jnp.where(indices(tables.slots) == neighbour, jnp.maximum(agenda.leap // 4, 1), agenda.leap),
         put(agenda.scouts, slot, plan),
     )
-    return admit(tables, archive, agenda, plan, effort, jnp.clip(2 * leap, 1, 2**28))
+    return admit(tables, archive, agenda, plan, effort, jnp.clip(2 * leap, 1, _HUGE))
 
 
 def admit(
     tables: Tables, archive: Archive, agenda: Agenda, plan: jax.Array, effort: jax.Array, leap: jax.Array
 ) -> tuple[Archive, Agenda]:
-    """Add `plan` [N] unless a point beats it. It replaces an equal, so that the search drifts on."""
+    """Add `plan` [N] unless a point beats it. It replaces an equal, so that the search drifts on.
+
+    A full front takes a plan only in the place of one that it beats, or as its new end.
+    """
     relays, level = score(tables, plan)
     as_good = (archive.relays <= relays) & (archive.level <= level)  # [P]
-    news = ~as_good.any() & (level <= tables.top_level)
-    replaced = (
-        (relays <= archive.relays) & (level <= archive.level) & (news | as_good)
-    )  # with the empty slots
-    slot = first_true(replaced)
+    no_better = (relays <= archive.relays) & (level <= archive.level)  # [P], with the empty slots
+    fits = (_size(archive) < tables.points) | (no_better & (archive.level != NONE)).any()
+    news = ~as_good.any() & (level <= tables.top_level) & (fits | (relays < archive.relays.min()))
+    slot = first_true(no_better & (news | as_good))
     plans = jax.lax.fori_loop(0, int32(slot != NONE), lambda _, plans: put(plans, slot, plan), archive.plans)
 
     here = news & (indices(tables.slots) == slot)  # [P]
-    all_relays, all_levels = (
-        jnp.where(here, new, jnp.where(news & replaced, NONE, old))
-        for new, old in ((relays, archive.relays), (level, archive.level))
+    archive = _without(archive._replace(plans=plans), news & no_better)
+    archive = Archive(plans, jnp.where(here, relays, archive.relays), jnp.where(here, level, archive.level))
+    next_more = archive.relays == jnp.where(archive.relays > relays, archive.relays, NONE).min()  # [P]
+    agenda = agenda._replace(
+        failures=jnp.where(here | (news & next_more), 0, agenda.failures),
+        effort=jnp.where(here, effort, agenda.effort),
+        leap=jnp.where(here, leap, agenda.leap),
     )
-    next_more = jnp.where(all_relays > relays, all_relays, NONE).min()
-    agenda = Agenda(
-        jnp.where(here | (news & (all_relays == next_more)), 0, agenda.failures),
-        jnp.where(here, effort, agenda.effort),
-        jnp.where(here, leap, agenda.leap),
-        agenda.scouts,
-    )
-    crowded = _most_crowded(all_relays) & ((all_levels != NONE).sum() > tables.points)
-    return Archive(plans, jnp.where(crowded, NONE, all_relays), jnp.where(crowded, NONE, all_levels)), agenda
+    return _without(archive, _most_crowded(archive.relays) & (_size(archive) > tables.points)), agenda
+
+
+def _size(archive: Archive) -> jax.Array:
+    return int32((archive.level != NONE).sum())
+
+
+def _without(archive: Archive, dropped: jax.Array) -> Archive:
+    return Archive(archive.plans, *(jnp.where(dropped, NONE, column) for column in archive[1:]))
 
 
 def _points_by_now(tables: Tables, generation: jax.Array) -> jax.Array:
-    """A big network gains its points slowly, so that each new one starts from a well-worked plan."""
-    progress = (
-        jnp.minimum(generation, 2**12)
-        * (tables.generation_work // tables.n_sensors)
-        // (_RAMP_WORK_A_SENSOR // 8)
-    )
+    """A large network gains its points slowly, so that each new one starts from a well-worked plan."""
+    generation = jnp.minimum(generation, 2**10)
+    work_a_sensor = generation * (tables.generation_work // tables.n_sensors)
+    eighths = jnp.minimum(work_a_sensor // (_RAMP_WORK_A_SENSOR // 8), 2**10)
     first = jnp.maximum(_FIRST_CELLS // tables.n_sensors, _FIRST_POINTS)
-    return jnp.minimum(first + jnp.minimum(progress, 2**12) ** 2 // 8**2, tables.points)
-
-
-def _slot_of(archive: Archive, relays: jax.Array) -> jax.Array:
-    return first_true(archive.relays == relays)
+    return jnp.minimum(first + generation // _GENERATIONS_A_POINT + eighths**2 // 8**2, tables.points)
 
 
 def _next_fewer(relays: jax.Array) -> jax.Array:

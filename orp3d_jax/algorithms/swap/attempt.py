@@ -13,7 +13,7 @@ from orp3d_jax.algorithms.swap.tables import Tables
 from orp3d_jax.problem.device import NONE
 
 WINDOW_SENSORS, _WINDOW_RELAYS = 100, 8  # a window has at least these, if the network does
-_WINDOW_MOVES = 80
+_WINDOW_MOVES = 40  # openings and closings
 
 
 class Task(NamedTuple):

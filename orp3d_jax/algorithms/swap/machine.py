@@ -5,7 +5,7 @@ effort the same way on every computer, and it chains the loops, so that XLA know
 
 XLA copies a whole array if it cannot prove that every read of it comes before the next write. So within
 one loop body, either use a value only to write its own array, or read after the write, or make the write
-in a nested `when` that is the value's last user. `tests/test_swap.py` looks for such copies.
+in a nested `when` or `after` that is the value's last user. A test looks for such copies.
 """
 
 from collections.abc import Callable
@@ -123,6 +123,10 @@ class Machine:
             self.iterate(lambda due: due, once, condition)
 
         return run
+
+    def after(self, value: jax.Array) -> Callable[[Callable[[], None]], None]:
+        """A decorator that always runs its function, but keeps XLA from mixing it with what made `value`."""
+        return self.when(value != np.iinfo(np.int32).min)
 
     def _values(self) -> list[jax.Array]:
         return [cell.value for cell in self._cells]

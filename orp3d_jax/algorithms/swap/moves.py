@@ -67,7 +67,7 @@ class Opener:
         samples = pick(seating.n_blocking.value > 0, _BLOCKERS_SAMPLED, 0)
         site = lane.fold(0, 1 + samples, self._consider_sites_of_sample, _no_choice()).item
 
-        @lane.when(site != NOWHERE - 1)
+        @lane.after(site)
         def _() -> None:
             self._each_stuck(lambda sensor: self._update_sites(sensor, jnp.zeros_like))
 

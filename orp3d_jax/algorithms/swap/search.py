@@ -10,9 +10,9 @@ from jax import lax
 from jax.custom_batching import sequential_vmap
 from jax.typing import ArrayLike
 
-from orp3d_jax.algorithms.archive import Archive
+from orp3d_jax.algorithms.archive import MOST_POINTS, Archive
 from orp3d_jax.algorithms.base import Algorithm, State, traced
-from orp3d_jax.algorithms.swap.agenda import Agenda, admit, choose, conclude, empty_agenda, pending
+from orp3d_jax.algorithms.swap.agenda import Agenda, admit, choose, conclude, empty_agenda, pending, task_for
 from orp3d_jax.algorithms.swap.attempt import attempt
 from orp3d_jax.algorithms.swap.machine import int32
 from orp3d_jax.algorithms.swap.tables import Tables, tables_of
@@ -29,24 +29,23 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, kw_only=True)
 class Swap(Algorithm):
-    """Weighted swaps of relays at fixed energies. Its lowest-energy point is always exact in energy.
+    """Weighted swaps of relays at fixed energies. Its front always reaches the lowest energy there is.
 
     Args:
         generations: the most to run; each is a fixed amount of work.
-        patience: failed attempts after which a point is left alone. The run ends when all are.
-        points: the most that the front keeps. By default all, up to 181 sensors, and fewer beyond.
+        patience: failed attempts, for each 100 sensors up to 800, after which a point is left alone.
+        points: the most that the front keeps. Beyond 16,384 sensors, memory may allow fewer.
     """
 
     one_kernel = prefers_cpu = True
 
     patience: int = traced(10)
-    points: int | None = None
+    points: int = traced(MOST_POINTS)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._store(patience=whole_number("patience", self.patience, least=1))
-        if self.points is not None:
-            self._store(points=whole_number("points", self.points, least=2, most=1024))
+        self._store(points=whole_number("points", self.points, least=2, most=1024))
 
     def prepare(self, network: Network, schedule: str | None = None) -> Tables:
         return tables_of(in_device_order(network), self.points, choose_schedule(schedule))
@@ -94,9 +93,10 @@ def _generation(tables: Tables, patience: jax.Array, state: State) -> State:
 
     def try_once(loop: tuple[jax.Array, Archive, Agenda]) -> tuple[jax.Array, Archive, Agenda]:
         work, archive, agenda = loop
-        target, task = choose(tables, archive, agenda, patience, state.generation)
+        target = choose(tables, archive, agenda, pending(tables, archive, agenda, patience), state.generation)
+        task, leap = task_for(tables, archive, agenda, target)
         outcome = attempt(tables, random.bits(key, work), task)
-        return work + outcome.work, *conclude(tables, archive, agenda, target, task, outcome)
+        return work + outcome.work, *conclude(tables, archive, agenda, target, task, leap, outcome)
 
     _, archive, agenda = lax.while_loop(going, try_once, (int32(0), state.archive, state.population))
     return State(state.key, state.generation + 1, agenda, archive)

@@ -35,7 +35,7 @@ class Seating:
         def _() -> None:
             place = lane.n_waiting.value - 1 - self.n_stuck.value
             barred = self.full.size.value
-            lane.when(place >= 0)(lambda: self._search(lane.waiting[place], reach))
+            lane.after(place)(lambda: self._search(lane.waiting[place], reach))
             failed = self._free.value == NOWHERE
             self.n_blocking.set(pick(self.n_stuck.value == 0, self.full.size.value, self.n_blocking.value))
             self.full.size.set(pick(failed, self.full.size.value, barred))

@@ -10,8 +10,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from orp3d_jax.algorithms.archive import MOST_POINTS
 from orp3d_jax.algorithms.swap.machine import Machine, int32
-from orp3d_jax.operators.indexing import count_up_to, get, indices
+from orp3d_jax.operators.indexing import count_up_to, get
 from orp3d_jax.problem.device import pad, padded_sizes, static
 from orp3d_jax.problem.flow import lowest_level
 from orp3d_jax.problem.levels import levels_of
@@ -19,7 +20,7 @@ from orp3d_jax.problem.network import Network
 
 # Work is counted in loop trips; see `machine`.
 _ATTEMPT_WORK_A_SENSOR, _ATTEMPT_WORK_A_LINK = 1000, 40
-_FEWEST_POINTS, _MOST_POINTS, _ARCHIVE_CELLS = 16, 256, 2**22
+_ARCHIVE_CELLS, _FEWEST_POINTS = 2**22, 16
 
 
 @jax.tree_util.register_dataclass
@@ -52,7 +53,7 @@ class Tables:
         return len(self.sensor_start) - 1, len(self.site_start) - 1, len(self.link_site)
 
 
-def tables_of(network: Network, points: int | None, schedule: str) -> Tables:
+def tables_of(network: Network, points: int, schedule: str) -> Tables:
     links, levels = network._links, levels_of(network)
     n, m, n_links = padded_sizes(network)
     entry = np.maximum(levels.of_link, levels.of_load[links.site_start[links.site]])  # [L]
@@ -77,22 +78,22 @@ def tables_of(network: Network, points: int | None, schedule: str) -> Tables:
         "lowest_level": np.int32(level),
         "top_level": np.int32(levels.at_most(network.battery or np.inf)),
         "points": np.int32(
-            min(points or _default_points(network.n_sensors), network.n_sensors, network.n_sites)
+            min(points, _points_that_fit(network.n_sensors), network.n_sensors, network.n_sites)
         ),
         "generation_work": np.int32(generation_work),
         "attempt_work": np.int32(min(attempt_work, generation_work)),
     }
-    most_points = points or _default_points(n // 2)  # enough for every network of this padded size
-    return Tables(**jax.device_put(arrays), slots=min(most_points, n, m) + 1, schedule=schedule)
+    slots = 1 + min(max(points, MOST_POINTS), _points_that_fit(n // 2), n, m)  # alike for a whole bucket
+    return Tables(**jax.device_put(arrays), slots=slots, schedule=schedule)
 
 
 def _generation_work(n_sensors: int) -> int:
-    """The same up to 320 sensors, in proportion up to 1,024, and with the root beyond."""
-    return 5000 * min(max(n_sensors, 320), 32 * math.isqrt(max(n_sensors, 1024)))
+    """The same up to 320 sensors, in proportion up to 1,024, and with the cube root beyond."""
+    return 5000 * min(max(n_sensors, 320), round(1024 * math.cbrt(max(n_sensors / 1024, 1))))
 
 
-def _default_points(n_sensors: int) -> int:
-    return min(max(_ARCHIVE_CELLS // n_sensors, _FEWEST_POINTS), _MOST_POINTS)
+def _points_that_fit(n_sensors: int) -> int:
+    return max(_ARCHIVE_CELLS // n_sensors, _FEWEST_POINTS)
 
 
 def count_within(start: jax.Array, levels: jax.Array, level: jax.Array, width: int) -> jax.Array:
@@ -107,11 +108,15 @@ def score(tables: Tables, plan: jax.Array) -> tuple[jax.Array, jax.Array]:
 
     @machine.each(0, tables.n_sensors)
     def _(sensor: jax.Array) -> None:
-        site, links = get(plan, sensor), (get(tables.sensor_start, sensor + side) for side in (0, 1))
-        link = machine.find(next(links), next(links), lambda link: get(tables.link_site, link) == site)
+        site, begin, end = (
+            get(plan, sensor),
+            get(tables.sensor_start, sensor),
+            get(tables.sensor_start, sensor + 1),
+        )
+        link = machine.find(begin, end, lambda link: get(tables.link_site, link) == site)
         level.set(jnp.maximum(level.value, get(tables.link_entry, link)))
         load[site] += 1
 
     used = load.value > 0  # [M]
-    relay_level = get(tables.load_level, get(tables.site_start, indices(m)) + jnp.maximum(load.value - 1, 0))
+    relay_level = get(tables.load_level, tables.site_start[:-1] + jnp.maximum(load.value - 1, 0))
     return int32(used.sum()), jnp.maximum(level.value, jnp.where(used, relay_level, 0).max())
