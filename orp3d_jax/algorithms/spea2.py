@@ -13,7 +13,7 @@ import numpy as np
 from orp3d_jax.algorithms.elitist import Elitist
 from orp3d_jax.algorithms.ranking import count, dominates, least_rows
 from orp3d_jax.operators.evaluation import objectives
-from orp3d_jax.operators.indexing import first_true, indices
+from orp3d_jax.operators.indexing import first_true, indices, smallest
 from orp3d_jax.operators.offspring import Population
 from orp3d_jax.operators.schedule import SCHEDULES
 from orp3d_jax.problem.device import NONE, Problem
@@ -41,12 +41,12 @@ def raw_fitness(schedule: str, relays: jax.Array, level: jax.Array, present: jax
     """[U] the summed strengths of each `present` plan's dominators, else NONE. Strength: plans dominated."""
     run = SCHEDULES[schedule]
     strength = run.map(lambda k, e: count(present & dominates(k, e, relays, level)), relays, level)
-    raw = run.map(
-        lambda k, e: jnp.sum(jnp.where(present & dominates(relays, level, k, e), strength, 0)),
-        relays,
-        level,
-    )
-    return jnp.where(present, raw, NONE)
+
+    def summed_strength(own_relays: jax.Array, own_level: jax.Array) -> jax.Array:
+        dominators = present & dominates(relays, level, own_relays, own_level)
+        return jnp.sum(jnp.where(dominators, strength, 0), dtype=np.int32)
+
+    return jnp.where(present, run.map(summed_strength, relays, level), NONE)
 
 
 def neighbour_distance(schedule: str, points: Points, present: jax.Array) -> jax.Array:
@@ -75,9 +75,8 @@ def truncate(schedule: str, points: Points, alive: jax.Array, size: int | jax.Ar
         return count(alive) > size
 
     def remove_one(alive: jax.Array) -> jax.Array:
-        return alive & (
-            indices(len(alive)) != _most_crowded(schedule, points, alive, alive & too_many(alive))
-        )
+        crowded = _most_crowded(schedule, points, alive, alive & too_many(alive))
+        return alive & (indices(len(alive)) != crowded)
 
     return SCHEDULES[schedule].repeat(too_many, remove_one, alive)
 
@@ -117,4 +116,4 @@ def _distances(points: Points, present: jax.Array, across: jax.Array, up: jax.Ar
 
 
 def _next_above(distance: jax.Array, radius: jax.Array) -> jax.Array:
-    return jnp.min(jnp.where(distance > radius, distance, NONE))
+    return smallest(jnp.where(distance > radius, distance, NONE))
