@@ -133,10 +133,11 @@ def test_prices_of_a_level_do_not_depend_on_its_company():
         assert (alone.price == together[index].price).all()
 
 
-def test_narrow_blocks_of_large_networks_give_the_same_bound(monkeypatch):
+def test_the_settings_of_large_networks_give_the_same_bound(monkeypatch):
     network = tiny_network(1)
     relays, energy = np.transpose(AllPlans(network).front()[:2])
     monkeypatch.setattr(prices, "_MANY_LINKS", 0)
+    monkeypatch.setattr(prices, "_QUICK_FROM_LINKS", 0)
     assert prices.Pricer(network, len(energy)).block_size == 1
     with jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"), jax.enable_x64():
         assert orp.lower_bound(network, energy).tolist() == relays.tolist()

@@ -56,6 +56,8 @@ def valuations(
     network: Network, levels: np.ndarray, stopped: Callable[[], bool] = lambda: False
 ) -> Iterator[Valuation]:
     """Good prices at each of `levels` [K], a block at a time. Once `stopped()`, the rest are left out."""
+    if not len(levels):
+        return
     from orp3d_jax.analysis.prices import Pricer  # optax is slow to import
 
     pricer = Pricer(network, len(levels))

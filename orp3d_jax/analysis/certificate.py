@@ -52,13 +52,14 @@ def certify(network: Network, front: Front) -> Certificate:
     A point that the algorithm itself has proven (`front.proven`) is taken as Pareto-optimal.
     """
     level = _levels_of_points(network, front)
-    bound, bound_below = front.relays.astype(np.int32), front.relays + 1
+    bound, pareto = front.relays.astype(np.int32), front.proven.copy()
     if (unproven := ~front.proven).any():
-        asked = np.concatenate([level[unproven], level[unproven] - 1])
-        found = bound_at_levels(network, asked, reached=int(level.min()))
-        bound[unproven], bound_below[unproven] = np.split(found, 2)
-    excess = (front.relays - bound).astype(np.int32)
-    return Certificate(bound, excess, excess == 0, (excess == 0) & (bound_below > front.relays))
+        bound[unproven] = bound_at_levels(network, level[unproven], reached=int(level.min()))
+    fewest = bound == front.relays
+    if (hopeful := fewest & unproven).any():
+        below = bound_at_levels(network, level[hopeful] - 1, reached=int(level.min()))
+        pareto[hopeful] = below > front.relays[hopeful]
+    return Certificate(bound, (front.relays - bound).astype(np.int32), fewest, pareto)
 
 
 def _levels_of_points(network: Network, front: Front) -> np.ndarray:

@@ -30,13 +30,13 @@ _NEVER = np.iinfo(np.int32).max  # the level of a padding link
 _PRICE_RANGE = 1e-7, 16.0
 
 _ADAM = optax.scale_by_adam(b1=0.8, b2=0.9)
-_STEPS = 400
 _STEPS_A_CALL = 40  # between two looks at the clock
-# Each of these falls geometrically from its first value to its second.
-_RATE = 0.2, 0.001
+# Each pair below falls geometrically from its first value to its second.
+_THOROUGH = 400, (0.2, 0.001)  # steps, and the rate
+_QUICK = 200, (0.4, 0.004)  # mostly a few thousandths lower
+_QUICK_FROM_LINKS = 1_000_000
 _OPENING_BLUR = 0.5, 0.05  # the surplus that takes a site from closed to open
 _CHOICE_BLUR = 0.5, 0.004  # the relative band round a threshold in which a sensor is partly chosen
-_FADING = np.geomspace(*np.transpose([_RATE, _OPENING_BLUR, _CHOICE_BLUR]), _STEPS, dtype=np.float32)
 _OPENING_MEMORY = 0.1  # how fast a site's usual opening follows its present one
 
 
@@ -67,6 +67,9 @@ class Pricer:
         links, levels = network._links, levels_of(network)
         self._network = network
         self.block_size = 1 if levels_wanted <= 2 and network.n_links > _MANY_LINKS else _BLOCK
+        steps, rate = _QUICK if network.n_links > _QUICK_FROM_LINKS else _THOROUGH
+        first, last = np.transpose([rate, _OPENING_BLUR, _CHOICE_BLUR])
+        self._fading = np.split(np.geomspace(first, last, steps, dtype=np.float32), steps // _STEPS_A_CALL)
         self._sensor_row, self._site_row = _nearby_first(network.sensors), _nearby_first(network.sites)
         sensor, site = self._sensor_row[links.sensor], self._site_row[links.site]  # [L]
         level = np.maximum(levels.of_link, levels.of_load[links.site_start[links.site]])  # [L]
@@ -74,9 +77,9 @@ class Pricer:
         self._tiles = jax.device_put((_cut(sensor, site, level, height), _cut(site, sensor, level, height)))
 
     def prices(self, levels: np.ndarray, stopped: Callable[[], bool]) -> np.ndarray | None:
-        """Prices [K, n] for K ≤ `block_size` levels, each found apart from the others; None if stopped."""
+        """Prices [K, n] for K ≤ `block_size` levels; none affects another. None if stopped."""
         block, climb = jax.device_put(self._first(levels))
-        for fading in np.split(_FADING, _STEPS // _STEPS_A_CALL):
+        for fading in self._fading:
             if stopped():
                 return None
             with jax.numpy_dtype_promotion("standard"):  # optax needs it, whatever the user has set
