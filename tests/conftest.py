@@ -25,3 +25,11 @@ def benchmark_data():
 @pytest.fixture(scope="session")
 def field_data():
     return data_folder("field")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    """The commands that tests start share compiled programs with each other, not with the user's."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+        yield

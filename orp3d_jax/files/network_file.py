@@ -1,5 +1,6 @@
 """Network files: the JSON of the paper's authors, with optional keys of our own."""
 
+import difflib
 import json
 import reprlib
 from dataclasses import asdict, fields
@@ -15,6 +16,7 @@ from orp3d_jax.problem.radio import Radio
 
 FORMAT_VERSION = 1  # the authors' files carry none, and are read as version 1
 _REQUIRED = ("sensors", "relays", "center", "radius")
+_OPTIONAL = ("radio", "battery", "blocked")
 
 
 def load(path: StrPath, *, radio: Radio | None = None, battery: float | None = None) -> Network:
@@ -68,6 +70,10 @@ def _check_keys(document: Any) -> None:
         )
     if missing := [key for key in _REQUIRED if key not in document]:
         raise InputError(f"has no key {missing[0]!r}, only {reprlib.repr(list(document))}; {wanted}.")
+    # Other keys are descriptive, but a misspelt setting must not be dropped in silence.
+    for key in document.keys() - set(_OPTIONAL + _REQUIRED):
+        if difflib.get_close_matches(key.lower(), _OPTIONAL, cutoff=0.8):
+            raise unknown_name("key", key, _OPTIONAL)
 
 
 def _points(name: str, value: Any) -> list[list[float]]:

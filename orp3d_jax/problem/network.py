@@ -58,7 +58,10 @@ class Network:
             battery=None if battery is None else positive_number("battery", battery),
         )
         vars(self).update(blocked=_pairs(blocked, self.n_sensors, self.n_sites))
-        self._check_every_sensor_has_a_link()
+        with np.errstate(over="ignore", invalid="ignore"):
+            self._check_every_sensor_has_a_link()
+            if not (np.isfinite(self._uplink).all() and np.isfinite(self.nadir[1])):
+                raise InputError(f"{self.radio} gives energies too large for float64; check its units.")
 
     @property
     def n_sensors(self) -> int:
@@ -156,7 +159,10 @@ def _positions(name: str, value: ArrayLike, *, ndim: int) -> np.ndarray:
 
 
 def _pairs(value: ArrayLike | None, n_sensors: int, n_sites: int) -> np.ndarray:
-    pairs = np.asarray([] if value is None else value)
+    try:
+        pairs = np.asarray([] if value is None else value)
+    except ValueError:
+        raise InputError("blocked has rows of different lengths; give (sensor, site) pairs.") from None
     if pairs.size == 0:
         pairs = np.empty((0, 2), np.int64)
     if pairs.ndim != 2 or pairs.shape[1] != 2 or pairs.dtype.kind not in "iu":

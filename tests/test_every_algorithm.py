@@ -1,0 +1,65 @@
+"""What holds for each device algorithm in the table of names, under both schedules."""
+
+import re
+from dataclasses import replace
+
+import jax
+import numpy as np
+import pytest
+
+import orp3d_jax as orp
+from orp3d_jax.algorithms.names import ALGORITHMS
+from orp3d_jax.problem import device
+from orp3d_jax.running import runner
+from tests.checks import assert_same_runs, assert_sound
+
+NETWORK = orp.generate("type1-small", seed=2)
+ON_DEVICE = [name for name, kind in ALGORITHMS.items() if issubclass(kind, orp.Algorithm)]
+
+
+def short(name):
+    return ALGORITHMS[name](generations=20)
+
+
+@pytest.mark.parametrize("name", ON_DEVICE)
+def test_a_seed_is_the_same_in_any_batch_schedule_thread_count_and_chunking(name, monkeypatch):
+    together = orp.solve(NETWORK, short(name), 11)
+    assert_sound(together)
+    assert len({together.assignments[run].tobytes() for run in range(11)}) > 1
+    assert_same_runs(orp.solve(NETWORK, short(name), [9, 2, 4], schedule="vmap"), together)
+    assert_same_runs(orp.solve(NETWORK, short(name), [10, 3], threads=1), together)
+    monkeypatch.setattr(runner, "_CHUNK_SECONDS", 0)
+    assert_same_runs(orp.solve(NETWORK, short(name), 5, threads=3), together)
+
+
+@pytest.mark.parametrize("name", ["moead-ls", "mode"])
+def test_padding_changes_nothing(name, monkeypatch):
+    usual = orp.solve(NETWORK, short(name), 3)
+    monkeypatch.setattr(device, "padded_sizes", lambda network: (96, 128, 96 * 128))
+    assert short(name).prepare(NETWORK).colour.shape == (96,)
+    assert_same_runs(orp.solve(NETWORK, short(name), 3), usual)
+
+
+def lowered_for_cuda(algorithm, network):
+    def run(algorithm, problem, seed):
+        return jax.lax.fori_loop(
+            0, 3, lambda _, state: algorithm.step(problem, state), algorithm.init(problem, seed)
+        )
+
+    program = jax.jit(jax.vmap(run, (None, None, 0)))
+    arguments = (algorithm, algorithm.prepare(network, "vmap"), np.arange(4, dtype=np.uint32))
+    return jax.export.export(program, platforms=["cuda"])(*arguments).mlir_module()
+
+
+@pytest.mark.parametrize("name", ON_DEVICE)
+def test_the_accelerator_program_lowers_for_cuda(name):
+    large = orp.generate("fine", sensors=600, radio=orp.Radio(e_fs=1e-8))
+    for network in (NETWORK, large):
+        module = re.sub(r"loc\(.*", "", lowered_for_cuda(short(name), network))
+        assert "stablehlo.while" in module
+        assert not re.findall(r"callback|custom_call|[<x]f64>|xla_cpu|inlineable|infeed|outfeed", module)
+
+
+def test_the_cpu_program_does_carry_the_cpu_attribute():
+    algorithm = replace(short("moead"), population=4)
+    assert "xla_cpu" in jax.jit(algorithm.init).lower(algorithm.prepare(NETWORK, "map"), 0).as_text()

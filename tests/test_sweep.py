@@ -1,0 +1,188 @@
+import json
+import resource
+import signal
+import socket
+from dataclasses import replace
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+
+import orp3d_jax as orp
+from experiments.instances import paper_instances
+from orp3d_jax.algorithms.names import ALGORITHMS
+from orp3d_jax.running import batching
+from orp3d_jax.running.runs import Job
+from orp3d_jax.running.sweep.parts import part_files, reading_part
+from tests.commands import finish, start, wait_for
+
+NETWORKS = {f"n{size}": orp.generate("type2-small", sensors=size, sites=size + 3) for size in (25, 33, 44)}
+MOEAD = orp.Moead(generations=40)
+
+
+def stored_runs(folder):
+    """How many runs the parts hold, repeats included."""
+    count = 0
+    for path in part_files(folder):
+        with reading_part(path) as (_, arrays):
+            count += len(arrays["seed"])
+    return count
+
+
+@pytest.mark.parametrize("options", [{}, {"schedule": "vmap", "batch_size": 6}], ids=["map", "vmap"])
+def test_batched_networks_equal_solving_each_alone(tmp_path, options):
+    sweep = orp.sweep(NETWORKS, {"it": MOEAD}, [5, 1], out=tmp_path, plans=True, record=[3, 99], **options)
+    table = pd.read_csv(tmp_path / "runs.csv", float_precision="round_trip")
+    assert table.network.tolist() == [name for name in NETWORKS for _ in range(2)]
+    for name, network in NETWORKS.items():
+        alone, rows = orp.solve(network, MOEAD, [1, 5], record=[3]), table[table.network == name]
+        np.testing.assert_array_equal(sweep.assignments(name, "it"), alone.assignments)
+        np.testing.assert_array_equal(sweep.fronts(name, "it"), (alone.relays, alone.energy))
+        np.testing.assert_array_equal(sweep.fronts(name, "it", 3)[1], alone.history[3].energy)
+        np.testing.assert_array_equal(rows.hypervolume, alone.hypervolume())
+        assert (rows.seed.tolist(), set(rows.fingerprint)) == ([1, 5], {network.fingerprint})
+    assert sweep.settings["algorithms"]["it"]["parameters"]["generations"] == 40
+    assert sweep.settings["environments"][0]["jax"] == jax.__version__
+
+
+def test_a_sweep_grows_without_repeating_or_mixing(tmp_path):
+    two = dict(list(NETWORKS.items())[:2])
+    orp.sweep(two, MOEAD, 2, out=tmp_path / "grown")
+    both = [MOEAD, replace(MOEAD, mutation_rate=0.1)]
+    grown = orp.sweep(NETWORKS, both, 4, out=tmp_path / "grown")
+    orp.sweep(NETWORKS, both, 4, out=tmp_path / "whole")
+    table = (tmp_path / "whole/runs.csv").read_text()
+    assert stored_runs(grown.folder) == len(grown) == 24
+    assert grown.runs["algorithm"][4] == "moead:generations=40,mutation_rate=0.1"
+    for change, message in [
+        ({"networks": two}, "the network n44, which this one lacks"),
+        ({"networks": {**NETWORKS, "n25": NETWORKS["n33"]}}, "n25 fingerprint"),
+        ({"algorithms": "moead"}, "the algorithm moead:generations=40, which"),
+        ({"plans": True}, "plans False, not True"),
+    ]:
+        with pytest.raises(orp.InputError, match=message):
+            orp.sweep(**{"networks": NETWORKS, "algorithms": both, **change}, seeds=9, out=grown.folder)
+    renamed = {f"./{name}": network for name, network in NETWORKS.items()}
+    orp.sweep(renamed, both, 3, out=grown.folder)
+    assert (grown.folder / "runs.csv").read_text() == table
+
+
+def test_names_stay_text_and_an_unmet_battery_is_a_gap(tmp_path):
+    orp.sweep({"=1+1": replace(NETWORKS["n25"], battery=1e-9)}, MOEAD, out=tmp_path)
+    row = pd.read_csv(tmp_path / "runs.csv").iloc[0]
+    assert (row.network, row.hypervolume, row.points) == ("'=1+1", 0, 0)
+    assert np.isnan(row.lowest_energy_j)
+
+
+def test_every_file_is_checked_before_anything_is_written(tmp_path):
+    (tmp_path / "cut.json").write_text('{"sensors": [')
+    with pytest.raises(orp.InputError, match=r"(?s)cut\.json.*absent\.json"):
+        orp.sweep([NETWORKS["n25"], tmp_path / "cut.json", tmp_path / "absent.json"], out=tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_foreign_table_is_not_overwritten(tmp_path):
+    (tmp_path / "runs.csv").write_text("mine")
+    with pytest.raises(orp.InputError, match=r"holds runs\.csv but no sweep\.json"):
+        orp.sweep(NETWORKS, MOEAD, out=tmp_path)
+    assert (tmp_path / "runs.csv").read_text() == "mine"
+
+
+@pytest.mark.parametrize("name", ["moead-ls", "swap"])
+def test_the_benchmark_falls_into_at_most_four_buckets(benchmark_data, name):
+    problems = [ALGORITHMS[name]().prepare(instance.network) for instance in paper_instances(benchmark_data)]
+    assert len({(jax.tree.structure(each), *map(np.shape, jax.tree.leaves(each))) for each in problems}) <= 4
+
+
+def test_batches_fit_an_accelerators_memory_however_many_runs_there_are(monkeypatch):
+    network, cpu = NETWORKS["n25"], jax.devices()[0]
+    run_bytes = batching.bytes_of_a_run(MOEAD, MOEAD.prepare(network, "vmap"), "vmap", cpu)
+    assert run_bytes > 2 * 40 * 48 * 4  # parents and children
+
+    class Accelerator:
+        platform = "gpu"
+
+        def memory_stats(self):
+            return {"bytes_limit": 1000 * run_bytes}
+
+    monkeypatch.setattr(batching, "bytes_of_a_run", lambda *_: run_bytes)
+    for runs in (10_000, 1_000_000):
+        jobs = [Job(network, np.arange(runs, dtype=np.uint32))]
+        cut = list(batching.batches(MOEAD, jobs, batching.Placement([Accelerator()], "vmap", 2), None))
+        assert {batch.shape for batch in cut} == {(1, 350)}
+        np.testing.assert_array_equal(
+            np.concatenate([row.job.seeds for each in cut for row in each.rows]), jobs[0].seeds
+        )
+
+
+class TestCommand:
+    @pytest.fixture(scope="class")
+    @staticmethod
+    def command(tmp_path_factory):
+        """The arguments of a sweep of a few seconds, up to its folder, and the rows that it gives."""
+        folder = tmp_path_factory.mktemp("sweep")
+        for name, network in NETWORKS.items():
+            orp.save(network, folder / name)
+        files = [folder / name for name in NETWORKS]
+        orp.sweep(files, orp.Moead(generations=4000), 40, out=folder / "unbroken")
+        arguments = ["sweep", *files, "--algorithm", "moead:generations=4000", "--seeds", 40, "--out"]
+        return arguments, (folder / "unbroken/runs.csv").read_text()
+
+    def test_killed_it_resumes_and_meanwhile_keeps_others_out(self, command, tmp_path):
+        arguments, rows = command
+        process = start(*arguments, tmp_path, "--threads", 1)
+        wait_for(lambda: part_files(tmp_path), process)
+        process.send_signal(signal.SIGSTOP)
+        with pytest.raises(orp.InputError, match="another sweep is using it"):
+            orp.sweep(NETWORKS, out=tmp_path)
+        process.kill()
+        finish(process, -signal.SIGKILL)
+        assert 0 < stored_runs(tmp_path) < 120
+        finish(start(*arguments, tmp_path))
+        assert (tmp_path / "runs.csv").read_text() == rows
+        assert stored_runs(tmp_path) == 120
+
+    def test_after_a_full_disk_it_resumes(self, command, tmp_path):
+        arguments, rows = command
+        process = start(*arguments, tmp_path, environment={"JAX_ENABLE_COMPILATION_CACHE": "false"})
+        resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (2500, 2500))
+        assert "cannot be written" in finish(process, 2)[1]
+        assert not list(tmp_path.rglob("*.partial"))
+        finish(start(*arguments, tmp_path))
+        assert (tmp_path / "runs.csv").read_text() == rows
+
+    def test_three_devices_give_the_same_rows(self, command, tmp_path):
+        arguments, rows = command
+        finish(start(*arguments, tmp_path, environment={"JAX_NUM_CPU_DEVICES": "3"}))
+        assert json.loads((tmp_path / "sweep.json").read_text())["environments"][0]["devices_a_host"] == 3
+        assert (tmp_path / "runs.csv").read_text() == rows
+
+    @pytest.mark.parametrize("slurm", [False, True], ids=["flags", "slurm"])
+    def test_two_hosts_give_the_same_rows(self, command, tmp_path, slurm):
+        arguments, rows = command
+        with socket.socket() as probe:
+            probe.bind(("127.0.0.1", 0))
+            address = f"127.0.0.1:{probe.getsockname()[1]}"
+
+        def host(number):
+            if not slurm:
+                return start(
+                    *arguments, tmp_path, "--coordinator", address, "--hosts", 2, "--host-id", number
+                )
+            task = {
+                "JOB_ID": 1,
+                "STEP_NODELIST": "localhost",
+                "NTASKS": 2,
+                "PROCID": number,
+                "LOCALID": number,
+            }
+            environment = {f"SLURM_{name}": str(value) for name, value in task.items()}
+            environment.update(JAX_COORDINATOR_ADDRESS=address, JAX_COORDINATOR_BIND_ADDRESS=address)
+            return start(*arguments, tmp_path, environment=environment)
+
+        for process in [host(0), host(1)]:
+            finish(process)
+        assert json.loads((tmp_path / "sweep.json").read_text())["environments"][0]["hosts"] == 2
+        assert (tmp_path / "runs.csv").read_text() == rows
+        assert stored_runs(tmp_path) == 120
