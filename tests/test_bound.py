@@ -86,6 +86,15 @@ def test_parts_that_share_no_link_are_rounded_up_separately():
     assert orp.lower_bound(network, np.inf) == 4
 
 
+def test_where_all_reach_all_the_bound_is_the_count_of_seats():
+    random = np.random.default_rng(0)
+    network = orp.Network(random.random((120, 3)), random.random((120, 3)) * 5, [0, 0, 0], 10.0)
+    uplink = np.sort(network.radio.uplink((network.sites**2).sum(axis=1)))
+    pairs = np.arange(1, 61)  # so many sites have room for two sensors, and the rest for one
+    energy = uplink[pairs - 1] + 2 * network.radio.per_sensor
+    assert orp.lower_bound(network, energy).tolist() == (120 - pairs).tolist()
+
+
 def test_bound_stays_at_the_relaxation_where_that_falls_short():
     assert orp.lower_bound(affine_cover(), 0) == 2
 

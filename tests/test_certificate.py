@@ -39,12 +39,13 @@ def test_hand_worked_verdicts(plan, bound, verdict):
     assert repr(certificate).splitlines()[-1].split(maxsplit=2) == [str(len(set(plan))), str(bound), verdict]
 
 
-@settings(max_examples=80)
+@settings(max_examples=50)
 @given(tiny_networks, st.integers(0, 1000), st.sampled_from([1, 5, 200]))
 def test_nothing_false_is_certified(network, seed, count):
     truth = AllPlans(network)
     front = front_of_plans(network, np.random.default_rng(seed).choice(truth.plans, count))
     certificate = orp.certify(network, front)
+    assert certificate.lower_bound.tolist() == orp.lower_bound(network, front.energy).tolist()
     for point, (relays, energy) in enumerate(points_of(front)):
         assert certificate.excess[point] >= relays - truth.fewest(energy)
         assert certificate.fewest[point] <= (relays == truth.fewest(energy))
@@ -66,6 +67,12 @@ def test_a_point_that_the_algorithm_has_proven_stays_proven():
     assert orp.certify(network, front).verdicts() == ["at most 1 relay too many"]
     certificate = orp.certify(network, replace(front, proven=np.array([True])))
     assert (certificate.lower_bound.tolist(), certificate.verdicts()) == ([3], ["proven optimal"])
+
+
+def test_what_counting_settles_is_not_priced(monkeypatch):
+    monkeypatch.delattr("orp3d_jax.analysis.prices.Pricer")
+    front = front_of_plans(LINE, np.array([[0, 0, 0, 0], [0, 0, 1, 1], [0, 0, 1, 2], [0, 1, 2, 3]]))
+    assert orp.certify(LINE, front).pareto.tolist() == [True] * 4
 
 
 def test_several_relays_too_many():

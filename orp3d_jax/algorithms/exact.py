@@ -12,7 +12,7 @@ import numpy as np
 
 from orp3d_jax.algorithms.base import Algorithm, HostAlgorithm, Stop
 from orp3d_jax.algorithms.swap import Swap
-from orp3d_jax.analysis.bound import Valuation, valuations
+from orp3d_jax.analysis.bound import Valuation, count_bound, valuations
 from orp3d_jax.analysis.milp import fewest_relays
 from orp3d_jax.problem.flow import capacities, lowest_level, seat_sensors
 from orp3d_jax.problem.front import Front, best_of, front_of_plans, within_battery
@@ -89,6 +89,9 @@ class _Proof:
     def advance(self, stop: Stop) -> bool:
         """Work on every open claim, by the cheapest means not yet tried. False if none is left."""
         claims = [claim for claim in self.claims() if not self.holds(claim) and claim not in self.abandoned]
+        if uncounted := [claim.level for claim in claims if claim.level not in self.bounds]:
+            self.bounds.update({level: count_bound(self.network, level) for level in uncounted})
+            return True
         if unpriced := [claim.level for claim in claims if claim.level not in self.priced]:
             self.price(unpriced, stop)
             return True

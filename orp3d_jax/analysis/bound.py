@@ -43,13 +43,31 @@ def lower_bound(network: Network, energies: ArrayLike) -> np.ndarray:
     return bound
 
 
-def bound_at_levels(network: Network, levels: np.ndarray, *, reached: int | None = None) -> np.ndarray:
-    """`lower_bound` for `levels` [K], with no tolerance. `reached` is the level of any known plan."""
+def bound_at_levels(
+    network: Network, levels: np.ndarray, *, reached: int | None = None, enough: np.ndarray | None = None
+) -> np.ndarray:
+    """`lower_bound` for `levels` [K], with no tolerance.
+
+    `reached` is the level of any known plan. A level is not priced if counting gives `enough` [K].
+    """
     distinct, place = np.unique(levels, return_inverse=True)
     first = _first_reachable(network, distinct, reached)
     bound = np.full(len(distinct), network.n_sites + 1, np.int32)
-    bound[first:] = [valuation.relays for valuation in valuations(network, distinct[first:])]
+    bound[first:] = [count_bound(network, level) for level in distinct[first:]]
+    short = np.arange(first, len(distinct)) if enough is None else np.unique(place[bound[place] < enough])
+    for index, valuation in zip(short, valuations(network, distinct[short]), strict=True):
+        bound[index] = max(bound[index], valuation.relays)
     return bound[place]
+
+
+def count_bound(network: Network, level: int) -> int:
+    """How many of the roomiest sites it takes to have a seat for every sensor.
+
+    This is the bound of equal prices. Where nearly all are in range of all it is the best there is, and
+    learnt prices, which are never quite equal, can miss it.
+    """
+    seats = np.cumsum(np.sort(capacities(network, level)[1])[::-1])
+    return int(np.searchsorted(seats, network.n_sensors)) + 1
 
 
 def valuations(

@@ -54,11 +54,14 @@ def certify(network: Network, front: Front) -> Certificate:
     level = _levels_of_points(network, front)
     bound, pareto = front.relays.astype(np.int32), front.proven.copy()
     if (unproven := ~front.proven).any():
-        bound[unproven] = bound_at_levels(network, level[unproven], reached=int(level.min()))
+        relays = front.relays[unproven]
+        bound[unproven] = bound_at_levels(network, level[unproven], reached=level.min(), enough=relays)
     fewest = bound == front.relays
     if (hopeful := fewest & unproven).any():
-        below = bound_at_levels(network, level[hopeful] - 1, reached=int(level.min()))
-        pareto[hopeful] = below > front.relays[hopeful]
+        more = front.relays[hopeful] + 1
+        pareto[hopeful] = (
+            bound_at_levels(network, level[hopeful] - 1, reached=level.min(), enough=more) >= more
+        )
     return Certificate(bound, (front.relays - bound).astype(np.int32), fewest, pareto)
 
 
