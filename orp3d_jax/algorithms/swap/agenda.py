@@ -55,7 +55,7 @@ def pending(tables: Tables, archive: Archive, agenda: Agenda, patience: jax.Arra
 
 
 def choose(tables: Tables, archive: Archive, agenda: Agenda, due: jax.Array, generation: jax.Array) -> Target:
-    """Of the points `due` [P]: the widest gap while the front may grow, else the one with the least effort."""
+    """Of the points `due` [P]: the widest gap while the front may grow, else the least worked."""
     fewer = _next_fewer(archive.relays)  # [P]
     width = jnp.where(fewer > 0, archive.relays - fewer, 0)
     may_grow = _size(archive) < _points_by_now(tables, generation)
@@ -80,7 +80,7 @@ def task_for(tables: Tables, archive: Archive, agenda: Agenda, target: Target) -
     polish = inner & ~lower & (full | (failures < _POLISHES))
     leap = pick(lower, get(agenda.leap, neighbour), 0)
     aim = pick(lower, jnp.maximum(level, ceiling + 1 - leap), pick(polish, level, ceiling))
-    # Starting plans vary. A large network mostly goes on from where it was, as one attempt covers little of it.
+    # Starting plans vary. A large network mostly resumes, as one attempt covers little of it.
     from_neighbour = inner & ~polish & ((leap > 1) | (failures % 3 != 2))
     resume = (
         (tables.n_sensors > WINDOW_SENSORS) & ~full & (leap <= 1) & (failures % 8 != 0) & (failures % 8 != 2)

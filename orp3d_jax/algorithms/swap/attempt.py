@@ -1,5 +1,6 @@
 """One attempt: bring a plan within a level, then take relays away from it, a window at a time."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -14,6 +15,7 @@ from orp3d_jax.problem.device import NONE
 
 WINDOW_SENSORS, _WINDOW_RELAYS = 100, 8  # a window has at least these, if the network does
 _WINDOW_MOVES = 40  # openings and closings
+_SETUP_WORK_A_SENSOR = 8  # for the array operations that no loop counts
 
 
 class Task(NamedTuple):
@@ -42,34 +44,39 @@ def attempt(tables: Tables, key: jax.Array, task: Task) -> Outcome:
     def going() -> jax.Array:
         return ~hopeless & (lane.work.value < task.work) & (lane.saved_relays.value > enough)
 
-    @lane.repeat(going)
+    with jax.named_scope("windows"):
+        lane.repeat(going)(lambda: _search_window(lane, seating, opener, task.breadth, going))
+    work = lane.work.value + _SETUP_WORK_A_SENSOR * tables.n_sensors
+    return Outcome(lane.saved.value, lane.saved_relays.value != NONE, hopeless, work)
+
+
+def _search_window(
+    lane: Lane, seating: Seating, opener: Opener, breadth: jax.Array, going: Callable[[], jax.Array]
+) -> None:
+    """From the saved plan, look in one window for a plan with fewer relays.
+
+    If that plan exceeds the level, repair it instead: open sites until no one waits.
+    """
+    n = lane.tables.n_sensors
+    lane.restore()
+    seating.n_stuck.set(0)
+    repairing = lane.saved_relays.value == NONE
+    reach = breadth * jnp.maximum(WINDOW_SENSORS, _WINDOW_RELAYS * (n // jnp.maximum(lane.opened.value, 1)))
+    lane.when(~repairing)(lambda: _gather_window(lane, jnp.minimum(reach, n)))
+    last_move = pick(reach >= n, NONE, lane.moves.value + _WINDOW_MOVES * breadth**2)
+
+    def staying() -> jax.Array:
+        promising = (lane.moves.value < last_move) & (lane.window.size.value > 0)
+        return going() & jnp.where(repairing, lane.saved_relays.value == NONE, promising)
+
+    @lane.repeat(staying)
     def _() -> None:
-        lane.restore()
-        seating.n_stuck.set(0)
-        repairing = lane.saved_relays.value == NONE  # sites then open until no one waits
-        mean_load = tables.n_sensors // jnp.maximum(lane.opened.value, 1)
-        reach = task.breadth * jnp.maximum(WINDOW_SENSORS, _WINDOW_RELAYS * mean_load)
-        lane.when(~repairing)(lambda: _gather_window(lane, jnp.minimum(reach, tables.n_sensors)))
-        last_move = pick(reach >= tables.n_sensors, NONE, lane.moves.value + _WINDOW_MOVES * task.breadth**2)
-
-        def in_window() -> jax.Array:
-            stay = (lane.moves.value < last_move) & (lane.window.size.value > 0)
-            return going() & jnp.where(repairing, lane.saved_relays.value == NONE, stay)
-
-        @lane.repeat(in_window)
-        def _() -> None:
-            # The lane looks for a plan with one relay fewer than the saved one.
-            too_many = lane.opened.value >= lane.saved_relays.value
-            lane.when(too_many)(lambda: close_cheapest(lane))
-            lane.when(~too_many & (seating.n_stuck.value > 0))(opener.open_best)
-            seating.seat_waiting(reach)
-            lane.when(lane.n_waiting.value == 0)(lane.save)
-            lane.moves.value += 1
-
-    # Setting up a lane takes a few passes over the sensors that no loop counts.
-    return Outcome(
-        lane.saved.value, lane.saved_relays.value != NONE, hopeless, lane.work.value + 8 * tables.n_sensors
-    )
+        too_many = lane.opened.value >= lane.saved_relays.value
+        lane.when(too_many)(lambda: close_cheapest(lane))
+        lane.when(~too_many & (seating.n_stuck.value > 0))(opener.open_best)
+        seating.seat_waiting(reach)
+        lane.when(lane.n_waiting.value == 0)(lane.save)
+        lane.moves.value += 1
 
 
 def _gather_window(lane: Lane, sensors: jax.Array) -> None:

@@ -1,0 +1,205 @@
+"""The swap search: exact points, time beside the plain MILP sweep, and the gap to the bound at scale.
+
+python -m experiments.benchmark_swap [points] [unseen] [sweep] [scale] [field]
+"""
+
+import argparse
+import multiprocessing
+import sys
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import TypeVar
+
+import jax
+import numpy as np
+
+import orp3d_jax as orp
+from experiments.benchmark_proofs import Row, Timed, peak_memory, print_table, timed
+from experiments.instances import SIZES, TYPES, Instance, add_data_argument, paper_instances, source
+from experiments.plain_sweep import fewest_relays, plain_sweep
+from orp3d_jax.problem.levels import levels_of
+
+T = TypeVar("T")
+_UNSEEN_SEED = 1000  # apart from the seeds that stand in for the paper's instances
+_GAP_POINTS = 8
+_DEFAULTS_UP_TO, _HIGHS_UP_TO = 1000, 10_000  # sensors
+_ENDLESS = 2**31 - 1  # generations
+
+
+def swap_front(network: orp.Network, seed: int = 0) -> orp.Front:
+    return orp.solve(network, "swap", seeds=[seed], progress=False).front()
+
+
+def points_reached(front: orp.Front, relays: np.ndarray, energy: np.ndarray) -> int:
+    return round(float(orp.metrics.exact_points(front.relays, front.energy, relays, energy)) * len(relays))
+
+
+def points_rows(instances: list[Instance], seeds: int) -> Iterator[Row]:
+    for size in SIZES:
+        some = [instance for instance in instances if instance.size == size]
+        first = timed(partial(swap_front, some[0].network))
+        exact = [instance.exact_front() for instance in some]
+        total = sum(len(relays) for relays, _ in exact)
+        for seed in range(seeds):
+            runs = [timed(partial(swap_front, instance.network, seed)) for instance in some]
+            reached = sum(points_reached(run.value, *front) for run, front in zip(runs, exact, strict=True))
+            yield {
+                "Size": size,
+                "Seed": str(seed),
+                "Instances": str(len(some)),
+                "Exact points": f"{reached:,} of {total:,} ({reached / total:.2%})",
+                "Mean s, warm": f"{np.mean([run.seconds for run in runs]):.2f}",
+                "Longest s": f"{max(run.seconds for run in runs):.2f}",
+                "Mean CPU s": f"{np.mean([run.cpu_seconds for run in runs]):.2f}",
+                "First call, s": f"{first.seconds:.1f}",
+            }
+
+
+def unseen_instances(count: int) -> list[Instance]:
+    """`count` of each type and size. All stand on a side of 200 m, where loads matter and fronts are long."""
+    return [
+        Instance("", size, kind, seed, orp.generate(f"type{kind}-{size}", seed=seed, side=200.0), None)
+        for size in SIZES
+        for kind in TYPES
+        for seed in range(_UNSEEN_SEED, _UNSEEN_SEED + count)
+    ]
+
+
+def sweep_rows(instances: list[Instance]) -> Iterator[Row]:
+    for instance in instances:
+        if (instance.size, instance.terrain) != ("large", 1) or instance.type > 2:
+            continue
+        swap_front(instance.network)
+        swap = sorted(
+            (timed(partial(swap_front, instance.network)) for _ in range(3)), key=lambda run: run[1]
+        )[1]
+        sweep = timed(partial(plain_sweep, instance.network))
+        exact = sweep.value
+        yield {
+            "Instance": instance.name,
+            "Exact points": f"{points_reached(swap.value, exact.relays, exact.energy)} of {len(exact)}",
+            "Swap, s (median of 3)": f"{swap.seconds:.2f}",
+            "Plain sweep, s": f"{sweep.seconds:.1f}",
+            "Ratio": f"{sweep.seconds / swap.seconds:.0f}",
+            "Ratio of CPU time": f"{sweep.cpu_seconds / swap.cpu_seconds:.0f}",
+        }
+
+
+def in_fresh_process(work: Callable[[], T], seconds: float | None = None) -> T | None:
+    """`work()` with nothing compiled and its own peak memory; None if it takes more than `seconds`."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        try:
+            return pool.apply_async(work).get(seconds)
+        except multiprocessing.TimeoutError:
+            return None
+
+
+def cold_run(
+    build: Callable[[], orp.Network], algorithm: orp.Algorithm, seconds: float | None
+) -> tuple[Timed[orp.Front], str]:
+    network = build()
+    run = timed(lambda: orp.solve(network, algorithm, time_limit=seconds, progress=False).front())
+    return run, peak_memory()
+
+
+def spread_points(front: orp.Front) -> np.ndarray:
+    return np.unique(np.linspace(0, len(front) - 1, _GAP_POINTS).round().astype(int))
+
+
+def cold_cells(
+    build: Callable[[], orp.Network], algorithm: orp.Algorithm, seconds: float | None
+) -> tuple[Timed[orp.Front], Row]:
+    """One run from a cold start, and its mean gap to the bound at points spread over its front."""
+    outcome = in_fresh_process(partial(cold_run, build, algorithm, seconds))
+    if outcome is None:
+        sys.exit(f"{algorithm.name} gave no answer.")
+    run, memory = outcome
+    front, some = run.value, spread_points(run.value)
+    gap = front.relays[some] / orp.lower_bound(build(), front.energy[some]) - 1
+    return run, {
+        "Method": algorithm.name,
+        "s": f"{run.seconds:.1f}",
+        "CPU s": f"{run.cpu_seconds:.1f}",
+        "Points": str(len(front)),
+        "Relays": f"{front.relays[0]:,} to {front.relays[-1]:,}",
+        "Lowest mJ": f"{front.energy[-1] * 1e3:.4f}",
+        "Mean gap": f"{gap.mean():.1%}",
+        "Peak GiB": memory,
+    }
+
+
+def highs_cells(network: orp.Network, energy: float, seconds: float) -> Row:
+    """HiGHS with all of the time for one energy. It overruns its limit, so it is ended at twice that."""
+    level = int(levels_of(network).at_most(energy))
+    run = timed(partial(in_fresh_process, partial(fewest_relays, network, level, seconds), 2 * seconds))
+    cells = {"Method": f"HiGHS at {energy * 1e3:.4f} mJ", "s": f"{run.seconds:.1f}", "Relays": "no plan"}
+    if run.value is None:
+        return cells
+    relays = len(np.unique(run.value))
+    return cells | {
+        "Relays": f"{relays:,}",
+        "Mean gap": f"{relays / orp.lower_bound(network, energy) - 1:.1%}",
+    }
+
+
+def scale_rows(sizes: list[int], seconds: float) -> Iterator[Row]:
+    for sensors in sizes:
+        for family in ("fine", "wide"):
+            build, name = (
+                partial(orp.generate, family, sensors=sensors),
+                {"Network": f"{family}, {sensors:,}"},
+            )
+            swap, cells = cold_cells(build, orp.Swap(), None if sensors <= _DEFAULTS_UP_TO else seconds)
+            yield name | cells
+            yield name | cold_cells(build, orp.MoeadLS(generations=_ENDLESS), swap.seconds)[1]
+            if sensors <= _HIGHS_UP_TO:
+                middle = float(swap.value.energy[len(swap.value) // 2])
+                yield name | dict.fromkeys(cells, "") | highs_cells(build(), middle, swap.seconds)
+
+
+def field_rows() -> Iterator[Row]:
+    """Few sensors among many sites, as when sites are proposed on a grid."""
+    for side in (100.0, 1500.0):
+        build = partial(orp.generate, "uniform", sensors=300, sites=3000, side=side, link_range=side / 5)
+        yield {"Side, m": f"{side:,.0f}", "Links": f"{build().n_links:,}"} | cold_cells(
+            build, orp.Swap(), None
+        )[1]
+
+
+def main() -> None:
+    known = ["points", "unseen", "sweep", "scale", "field"]
+    parser = argparse.ArgumentParser(description="Measure the swap search.")
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(known)}; by default all")
+    add_data_argument(parser)
+    parser.add_argument("--terrains", type=int, default=10, help="instances of each type, up to 10")
+    parser.add_argument("--seeds", type=int, default=1, help="runs on each instance, for points and unseen")
+    parser.add_argument("--unseen", type=int, default=3, help="generated instances of each type")
+    parser.add_argument("--sensors", type=int, nargs="+", default=[1000, 10_000, 100_000], help="for scale")
+    parser.add_argument("--seconds", type=int, default=25, help="for a run above 1,000 sensors")
+    args = parser.parse_args()
+    if unknown := [part for part in args.parts if part not in known]:
+        parser.error(f"unknown part {unknown[0]!r}; choose from {', '.join(known)}")
+    if min(args.seeds, args.unseen, args.seconds, *args.sensors) < 1:
+        parser.error("--seeds, --unseen, --seconds and --sensors take numbers from 1")
+    try:
+        instances = paper_instances(args.data, terrains=args.terrains)
+    except orp.InputError as error:
+        parser.error(str(error))
+    print(f"JAX {jax.__version__} on {jax.devices()[0].device_kind}")
+    tables: dict[str, tuple[str, Callable[[], Iterator[Row]]]] = {
+        "points": (f"Exact points on {source(args.data)}", lambda: points_rows(instances, args.seeds)),
+        "unseen": (
+            "Exact points on new instances",
+            lambda: points_rows(unseen_instances(args.unseen), args.seeds),
+        ),
+        "sweep": ("Warm, beside the plain MILP sweep", lambda: sweep_rows(instances)),
+        "scale": ("Large networks, compilation included", lambda: scale_rows(args.sensors, args.seconds)),
+        "field": ("300 sensors and 3,000 sites, compilation included", field_rows),
+    }
+    for part in args.parts or known:
+        title, rows = tables[part]
+        print_table(title, rows())
+
+
+if __name__ == "__main__":
+    main()
