@@ -22,7 +22,7 @@ _GENERATIONS_A_POINT = 24  # it then gains points steadily,
 _RAMP_WORK_A_SENSOR = 50_000  # and with the square of the work done, in this unit
 _POLISHES = 2  # failures before a wide gap is tried at its ceiling
 _LEAP_SHARE = 16  # a leap of several levels gets this much less work than a single level
-_MOST_ROUNDS = 8
+_MOST_WINDOWS, _SHORT_FRONT, _LONG_FRONT = 8, 6, 48  # see `pending`
 _BREADTHS = np.array([1, 1, 2, 3], np.int32)  # taken in turn
 _EFFORT_UNIT, _HUGE = 1024, 2**28
 
@@ -49,8 +49,12 @@ def empty_agenda(tables: Tables) -> Agenda:
 
 def pending(tables: Tables, archive: Archive, agenda: Agenda, patience: jax.Array) -> jax.Array:
     """[P] the points that are still worth an attempt."""
-    rounds = jnp.clip(tables.n_sensors // WINDOW_SENSORS, 1, _MOST_ROUNDS)  # windows share an attempt's work
-    hopeful = (agenda.failures < NONE) & (agenda.failures // rounds < patience)
+    # More patience where windows share an attempt's work, and where few points share the run's.
+    windows = jnp.minimum(tables.n_sensors // WINDOW_SENSORS, _MOST_WINDOWS)
+    sharers = jnp.clip(_size(archive), _SHORT_FRONT, _LONG_FRONT)
+    failures = jnp.minimum(agenda.failures, _HUGE // _LONG_FRONT)
+    counted = jnp.minimum(failures // jnp.maximum(windows, 1), failures * sharers // _LONG_FRONT)
+    hopeful = (agenda.failures < NONE) & (counted < patience)
     return hopeful & (archive.level <= tables.top_level)
 
 

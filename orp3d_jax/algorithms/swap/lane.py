@@ -10,7 +10,7 @@ from orp3d_jax.operators import random
 from orp3d_jax.problem.device import NONE
 
 NOWHERE = -1  # in place of a site or a sensor
-_FIRST_WEIGHT = 10  # a sensor gains 1 each time that it waits
+_FIRST_WEIGHT = 3  # a sensor gains 1 each time that it waits
 _PAST_TABU = 10  # moves
 
 

@@ -13,13 +13,11 @@ from orp3d_jax.algorithms.swap.machine import int32, pick, read
 from orp3d_jax.algorithms.swap.seating import Seating
 from orp3d_jax.problem.device import NONE
 
-_WHOLE = 8
+_WHOLE, _IF_OTHERS_FULL = 8, 2  # what a sensor counts if it has no other relay, or only full ones
 _HEAVIEST, _ROOMIEST = 1000, 2**14  # keep scores within int32
 _TABU = 2**30
-_OPEN_TABU, _CLOSE_TABU = (
-    (4, 6),
-    (2, 4),
-)  # moves for which a site stays as it is: the least, and a random span
+# Moves for which a site stays as it is: the least, and the span of a random addition.
+_OPEN_TABU, _CLOSE_TABU = (2, 4), (1, 4)
 _BLOCKERS_SAMPLED = 5  # their sites are candidates, beside those of the stuck sensor
 _RANDOM_OPENINGS = 10  # one in so many
 _SEAT_IF_CROWDED, _SEAT_IF_UNCOVERED = 16, 2  # a seat's worth, in eighths of the stuck sensor's weight
@@ -142,7 +140,7 @@ def _loss(lane: Lane, relay: jax.Array, spare: jax.Array, penalty: jax.Array, en
             begin, end, lambda at: (lane.nearby[at] != relay) & (lane.spare[lane.nearby[at]] > 0)
         )
         can_move = end - begin > 1
-        share = pick(can_move, pick(free < end, 0, 1), _WHOLE)
+        share = pick(can_move, pick(free < end, 0, _IF_OTHERS_FULL), _WHOLE)
         return loss + share * weight, movable + int32(can_move), movable_weight + pick(can_move, weight, 0)
 
     start: tuple[jax.Array, ...] = (penalty, int32(0), int32(0))
