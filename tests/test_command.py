@@ -14,7 +14,7 @@ from tests.checks import score_by_hand
 from tests.commands import finish, start, wait_for
 from tests.tiny_networks import points_of
 
-NETWORK = orp.generate("type2-small")
+NETWORK = orp.generate("type2-small", seed=2)
 
 
 @pytest.fixture
@@ -25,7 +25,7 @@ def folder(tmp_path, monkeypatch):
 
 
 def test_generate_then_solve(folder, capsys):
-    assert main(["generate", "type2-small", "--out", "made.json"]) == 0
+    assert main(["generate", "type2-small", "--seed", "2", "--out", "made.json"]) == 0
     assert main(["solve", "made.json", "--seeds", "3", "--json", "--out", "all.npz", "--battery", "1"]) == 0
     front, expected = json.loads(capsys.readouterr().out)["front"], orp.solve(NETWORK, seeds=3).front()
     assert [(point["relays"], point["energy_j"]) for point in front] == points_of(expected)

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import jax
 import numpy as np
 import pytest
@@ -39,11 +37,8 @@ def random_plans(network, size):
     return np.pad(plans, ((0, 0), (0, size - network.n_sensors)))
 
 
-def assert_moves_match(network, schedule, step_limits, *, links_bind):
-    # The code for links that bind is right for any network, so forcing it saves compilations.
+def assert_moves_match(network, schedule, step_limits):
     problem = to_device(network, schedule)
-    assert links_bind or not problem.links_bind
-    problem = replace(problem, links_bind=links_bind)
     network, n = in_device_order(network), network.n_sensors
     plain = PlainSearch(network, np.asarray(problem.colour).tolist())
     plans, orders = random_plans(network, len(problem.colour)), np.arange(PLANS) % 2 == 0
@@ -61,27 +56,21 @@ def assert_moves_match(network, schedule, step_limits, *, links_bind):
 class TestLocalSearchMatchesPlainPython:
     def test_on_the_papers_types(self, schedule):
         for kind in range(1, 6):
-            assert_moves_match(
-                orp.generate(f"type{kind}-small"), schedule, [*range(6), 1000], links_bind=False
-            )
+            assert_moves_match(orp.generate(f"type{kind}-small"), schedule, [*range(6), 1000])
 
     def test_with_ties_and_critical_sensors(self, schedule):
         for radio in RADIOS:
             for seed in range(12):
                 network = tiny_network(seed, radio, lattice=seed % 2 == 0)
-                assert_moves_match(network, schedule, [0, 1, 2, 1000], links_bind=True)
-            assert_moves_match(
-                orp.generate("type2-small", radio=RADIOS[radio]), schedule, [3, 1000], links_bind=True
-            )
+                assert_moves_match(network, schedule, [0, 1, 2, 1000])
+            assert_moves_match(orp.generate("type2-small", radio=RADIOS[radio]), schedule, [3, 1000])
 
     def test_on_a_large_network(self, schedule):
-        assert_moves_match(orp.generate("fine", sensors=600), schedule, [0, 1, 7, 1000], links_bind=False)
+        assert_moves_match(orp.generate("fine", sensors=600), schedule, [0, 1, 7, 1000])
 
     def test_on_a_large_network_with_critical_sensors(self, schedule):
         for radio in (orp.Radio(e_fs=1e-9, e_mp=1e-17), RADIOS["loads only"]):
-            assert_moves_match(
-                orp.generate("fine", sensors=300, radio=radio), schedule, [2, 1000], links_bind=True
-            )
+            assert_moves_match(orp.generate("fine", sensors=600, radio=radio), schedule, [2, 1000])
 
 
 def test_sensors_within_four_ranges_differ_in_colour():

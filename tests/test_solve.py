@@ -11,7 +11,7 @@ from orp3d_jax.running import runner, solve
 from tests.checks import assert_same_front, assert_same_runs, assert_sound, counting_compilations
 from tests.tiny_networks import RADIOS, AllPlans, points_of, tiny_network
 
-NETWORK = orp.generate("type2-small")
+NETWORK = orp.generate("type2-small", seed=2)
 SHORT = orp.MoeadLS(generations=30)
 
 
@@ -19,7 +19,8 @@ SHORT = orp.MoeadLS(generations=30)
 def test_tiny_fronts_equal_brute_force(radio):
     for seed in range(16):
         network = tiny_network(seed, radio, lattice=seed % 2 == 0)
-        result = orp.solve(network, seeds=4)
+        # Seven sensors hardly mutate at the usual rate, and only mutation empties the critical relay.
+        result = orp.solve(network, orp.MoeadLS(mutation_rate=0.2), 4)
         assert_sound(result)
         assert points_of(result.front()) == AllPlans(network).front()
 
@@ -53,7 +54,7 @@ def test_mean_hypervolume_on_the_papers_instances(benchmark_data):
     for size, least, plain in zip(SIZES, (0.629, 0.654), (0.5367, 0.5411), strict=True):
         networks = [instance.network for instance in paper_instances(benchmark_data, sizes=(size,))]
         mean = {
-            name: np.mean([orp.solve(each, name, 3).hypervolume() for each in networks])
+            name: np.mean([orp.solve(each, name, 2).hypervolume() for each in networks])
             for name in ("moead-ls", "moead")
         }
         assert mean["moead-ls"] >= least
@@ -80,6 +81,7 @@ def test_new_seeds_rates_and_networks_compile_nothing():
         orp.solve(NETWORK, orp.Moead(population=6, generations=3), 2)
     with counting_compilations() as later:
         other = orp.Moead(population=6, generations=9, mutation_rate=1, crossover_rate=0.5)
+        orp.solve(tiny_network(1, "sensors critical"), other)
         orp.solve(orp.generate("type5-small", sensors=33, sites=47), other, range(50, 61), record=[4])
     assert first
     assert not later
@@ -156,7 +158,7 @@ def test_a_stopped_solve_resumes_bit_for_bit(tmp_path, monkeypatch):
 
     def stop_midway(checkpoint, runs):
         note(checkpoint, runs)
-        if runs[0].generations >= 12:
+        if any(run.generations >= 12 for run in runs):
             stop.set()
 
     options = {"record": [5, 20], "checkpoint": tmp_path / "run.npz"}

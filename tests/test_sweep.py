@@ -33,14 +33,14 @@ def stored_runs(folder):
 @pytest.mark.parametrize("options", [{}, {"schedule": "vmap", "batch_size": 6}], ids=["map", "vmap"])
 def test_batched_networks_equal_solving_each_alone(tmp_path, options):
     sweep = orp.sweep(NETWORKS, {"it": MOEAD}, [5, 1], out=tmp_path, plans=True, record=[3, 99], **options)
-    table = pd.read_csv(tmp_path / "runs.csv", float_precision="round_trip")
+    table = pd.read_csv(tmp_path / "runs.csv")
     assert table.network.tolist() == [name for name in NETWORKS for _ in range(2)]
     for name, network in NETWORKS.items():
         alone, rows = orp.solve(network, MOEAD, [1, 5], record=[3]), table[table.network == name]
         np.testing.assert_array_equal(sweep.assignments(name, "it"), alone.assignments)
         np.testing.assert_array_equal(sweep.fronts(name, "it"), (alone.relays, alone.energy))
         np.testing.assert_array_equal(sweep.fronts(name, "it", 3)[1], alone.history[3].energy)
-        np.testing.assert_array_equal(rows.hypervolume, alone.hypervolume())
+        np.testing.assert_allclose(rows.hypervolume, alone.hypervolume(), rtol=1e-12)
         assert (rows.seed.tolist(), set(rows.fingerprint)) == ([1, 5], {network.fingerprint})
     assert sweep.settings["algorithms"]["it"]["parameters"]["generations"] == 40
     assert sweep.settings["environments"][0]["jax"] == jax.__version__

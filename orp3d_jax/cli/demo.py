@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     check_writable(args.plot)
     plots.picture_format(args.plot)
-    network = generate("gaussian", side=200)
+    network = generate("fine", sensors=100)
     with options.stop_on_interrupt() as stop, ThreadPoolExecutor(1) as background:
         background.submit(plots.load_library)
         result = solve(network, seeds=args.seeds, stop=stop, **options.device_options(args))

@@ -33,8 +33,6 @@ def relay_level(problem: Problem, site: jax.Array, load: jax.Array) -> jax.Array
 
 def plan_level(problem: Problem, plan: jax.Array, relay_peak: jax.Array) -> jax.Array:
     """The level of a plan whose hardest-worked relay is at `relay_peak`: a sensor may be higher."""
-    if not problem.links_bind:
-        return relay_peak
 
     def sensor_peak() -> jax.Array:
         level = get(problem.link_level, problem.sensor_start + link_positions(problem, plan))  # [N]

@@ -9,7 +9,7 @@ import numpy as np
 from jax import lax
 from jax.typing import ArrayLike
 
-from orp3d_jax.problem.device import NONE
+from orp3d_jax.problem.device import NONE, WORD
 
 _VECTOR_REDUCE = 32  # XLA turns a longer reduction into scalar code on a CPU
 
@@ -49,7 +49,7 @@ def largest(values: jax.Array) -> jax.Array:
 def _fold(combine: Callable[[jax.Array, jax.Array], jax.Array], values: jax.Array) -> jax.Array:
     """`values` shortened by combining equal slices, element by element, which does vectorise."""
     while len(values) > _VECTOR_REDUCE:
-        part = max(16, -(-len(values) // 8))
+        part = max(_VECTOR_REDUCE, -(-len(values) // 8))
         starts = [*range(0, len(values) - part, part), len(values) - part]  # the last may overlap
         values = reduce(combine, (lax.slice_in_dim(values, start, start + part) for start in starts))
     return values
@@ -68,6 +68,15 @@ def first_smallest(values: jax.Array, bound: int) -> tuple[jax.Array, jax.Array]
         return lowest, first_true(values == lowest)
     packed = smallest((values << shift) | indices(len(values)))  # one pass finds both
     return packed >> shift, packed & np.int32((1 << shift) - 1)
+
+
+def pack_bits(mask: jax.Array) -> jax.Array:
+    """`mask` [K] as a bit set: uint32 words, the lowest bit first."""
+    flags = jnp.pad(mask, (0, -len(mask) % WORD)).astype(np.uint8)
+    # XLA packs bit by bit in scalar code. One multiplication gathers four flag bytes into the top four bits.
+    quads = lax.bitcast_convert_type(flags.reshape(-1, WORD // 4, 4), np.uint32)
+    nibbles = (quads * np.uint32(0x10204080)) >> np.uint32(28)
+    return lax.reduce_or(nibbles << (lax.broadcasted_iota(np.uint32, nibbles.shape, 1) * np.uint32(4)), (1,))
 
 
 def count_up_to(

@@ -7,16 +7,9 @@ from jax import lax
 from jax.typing import ArrayLike
 
 from orp3d_jax.operators.evaluation import count_relays, plan_level, relay_level
-from orp3d_jax.operators.groups import (
-    EVERYONE,
-    Groups,
-    cheapest_helper,
-    colour_in_reach,
-    first_taker,
-    group_sensors,
-    transfer,
-)
+from orp3d_jax.operators.groups import EVERYONE, Groups, group_sensors, transfer
 from orp3d_jax.operators.indexing import first_smallest, first_true, get, indices, largest
+from orp3d_jax.operators.reach import cheapest_helper, colour_in_reach, first_taker, may_have_takers
 from orp3d_jax.operators.schedule import SCHEDULES
 from orp3d_jax.problem.device import NONE, Problem
 
@@ -53,10 +46,8 @@ def reduce_relays(problem: Problem, groups: Groups, enabled: jax.Array) -> Group
             )
 
         # Merges only close relays and fill others, so a relay without a taker now never gains one.
-        sources = schedule.screen(
-            enabled & (groups.load > 0) & (indices(len(groups.load)) != critical),
-            lambda source: first_taker(problem, groups, source, peak, critical, roughly=True) != NONE,
-        )
+        sources = enabled & (groups.load > 0) & (indices(len(groups.load)) != critical)
+        sources &= may_have_takers(problem, groups, peak, critical)
         return schedule.each(sources, merge, groups)
 
     return schedule.only_if(enabled, merge_all, groups)

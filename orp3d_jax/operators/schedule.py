@@ -19,7 +19,7 @@ from jax.custom_batching import custom_vmap, sequential_vmap
 from jax.experimental.xla_metadata import set_xla_metadata
 
 from orp3d_jax.errors import unknown_name
-from orp3d_jax.operators.indexing import first_true, get, indices, put
+from orp3d_jax.operators.indexing import first_true, get, indices, pack_bits, put
 from orp3d_jax.problem.device import NONE, WORD
 
 T = TypeVar("T")
@@ -69,9 +69,7 @@ class Sequential:
     def each(self, mask: jax.Array, visit: Callable[[jax.Array, jax.Array, T], T], state: T) -> T:
         """`visit(index, real, state)` where `mask` [K] holds, in order. Unless `real`, it changes nothing."""
 
-        words = -(-len(mask) // WORD)
-        flags = jnp.pad(mask, (0, words * WORD - len(mask))).reshape(words, WORD).astype(np.uint32)
-        packed = lax.reduce_or(flags << lax.broadcasted_iota(np.uint32, flags.shape, 1), (1,))  # [words]
+        packed = pack_bits(mask)
 
         def visit_word(word: jax.Array, state: T) -> T:
             def visit_lowest(walk: tuple[jax.Array, T]) -> tuple[jax.Array, T]:
@@ -81,7 +79,7 @@ class Sequential:
 
             return lax.while_loop(lambda walk: walk[0] != 0, visit_lowest, (get(packed, word), state))[1]
 
-        return lax.fori_loop(_ZERO, np.int32(words), visit_word, state)
+        return lax.fori_loop(_ZERO, np.int32(len(packed)), visit_word, state)
 
     def fill(self, mask: jax.Array, compute: Callable[[jax.Array], T], arrays: T) -> T:
         """`arrays` [K] with `compute(index)` in place wherever `mask` [K] holds, which is seldom."""
@@ -114,9 +112,9 @@ class Sequential:
             first_true(mask),
         )
 
-    def screen(self, mask: jax.Array, worth_a_visit: Test) -> jax.Array:
-        """`mask` [K] for `each`, perhaps without some indices that fail the test: it saves loop trips."""
-        return mask
+    def screen(self, size: int, in_passes: Callable[[], jax.Array], one_by_one: Test) -> jax.Array:
+        """[size] which indices may be worth a visit, by whichever of two cautious tests suits the schedule."""
+        return in_passes()
 
     def first(
         self, start: jax.Array, count: jax.Array, width: int, test: Test, confirm: Test | None = None
@@ -189,15 +187,18 @@ class Lockstep(Sequential):
         return lax.while_loop(lambda state: _any_in_batch(active(state)), step, state)
 
     def when(self, needed: jax.Array, compute: Callable[[], T], otherwise: T) -> T:
-        return jax.tree.map(lambda done, skipped: jnp.where(needed, done, skipped), compute(), otherwise)
+        computed = lax.cond(_any_in_batch(needed), compute, lambda: otherwise)
+        return jax.tree.map(partial(jnp.where, needed), computed, otherwise)
 
     def each(self, mask: jax.Array, visit: Callable[[jax.Array, jax.Array, T], T], state: T) -> T:
+        place = jnp.cumsum(mask, dtype=np.int32) - 1  # [K]; listed first, so that no trip looks at them all
+        listed = jnp.zeros_like(place).at[jnp.where(mask, place, NONE)].set(indices(len(mask)), mode="drop")
+
         def visit_next(walk: tuple[jax.Array, T]) -> tuple[jax.Array, T]:
             at, state = walk
-            state = visit(jnp.minimum(at, len(mask) - 1), at != NONE, state)
-            return first_true(mask & (indices(len(mask)) > at)), state
+            return at + 1, visit(get(listed, at), at <= place[-1], state)
 
-        return self.repeat(lambda walk: walk[0] != NONE, visit_next, (first_true(mask), state))[1]
+        return self.repeat(lambda walk: walk[0] <= place[-1], visit_next, (_ZERO, state))[1]
 
     def fill(self, mask: jax.Array, compute: Callable[[jax.Array], T], arrays: T) -> T:
         return jax.tree.map(partial(jnp.where, mask), jax.vmap(compute)(indices(len(mask))), arrays)
@@ -212,8 +213,8 @@ class Lockstep(Sequential):
     def first_confirmed(self, mask: jax.Array, confirm: Test) -> jax.Array:
         return first_true(mask & jax.vmap(confirm)(indices(len(mask))))
 
-    def screen(self, mask: jax.Array, worth_a_visit: Test) -> jax.Array:
-        return mask & jax.vmap(worth_a_visit)(indices(len(mask)))
+    def screen(self, size: int, in_passes: Callable[[], jax.Array], one_by_one: Test) -> jax.Array:
+        return jax.vmap(one_by_one)(indices(size))
 
     def first(
         self, start: jax.Array, count: jax.Array, width: int, test: Test, confirm: Test | None = None

@@ -12,14 +12,14 @@ import numpy as np
 
 from orp3d_jax.errors import InputError
 from orp3d_jax.problem.colours import colour_sensors
-from orp3d_jax.problem.flow import capacities, level_floor, seat_sensors
+from orp3d_jax.problem.flow import level_floor
 from orp3d_jax.problem.levels import levels_of
 from orp3d_jax.problem.network import Network
 from orp3d_jax.problem.ordering import LARGEST_SMALL_NETWORK, in_device_order
 
 NONE = np.int32(2**31 - 1)  # above every level, site and count: "there is none"
 WORD = 32  # bits
-_SMALLEST_BUCKET = 48
+_SMALLEST_BUCKET = 64
 _MOST_WORDS = 2**28
 
 
@@ -47,12 +47,12 @@ class Problem:
     uplink_rank: jax.Array  # [M] sites ranked by their energy to the base
     colour: jax.Array  # [N] a sensor's bit in a bit set; see `colours`
     covers: jax.Array  # uint32, the bit set of each site's sensors in range: [Q, M] if dense, else [M, Q]
+    reaches: jax.Array  # [N, Q] uint32, the bit set of each sensor's sites in range; empty unless dense
     dearest_link: jax.Array  # [] the highest level of any link
     height: jax.Array  # [V] float32: a level's energy above the floor, in nadir energies times n_sites
 
     schedule: str = static()  # see `operators.schedule`
     dense: bool = static()  # so few sites that testing them all at once beats following links
-    links_bind: bool = static()  # some plan's energy lies at or below the dearest link
     sensor_width: int = static()  # at least the largest sensor degree
     site_width: int = static()  # at least the largest site degree
 
@@ -62,7 +62,7 @@ class Problem:
 
 
 def bucket(size: int, smallest: int = _SMALLEST_BUCKET) -> int:
-    """The padded size: the next of smallest, …, 64, 96, 128, 192, 256, …"""
+    """The padded size: the next of …, 64, 96, 128, 192, 256, …, and at least `smallest`."""
     size = max(int(size), smallest)
     power = 1 << (size - 1).bit_length()
     return power * 3 // 4 if size <= power * 3 // 4 else power
@@ -89,12 +89,11 @@ def to_device(network: Network, schedule: str) -> Problem:
     n, m, n_links = padded_sizes(network)
     dense = max(n, m) <= LARGEST_SMALL_NETWORK
     colour = np.arange(network.n_sensors) if dense else colour_sensors(network.sensors, network.link_range)
-    covers = _covers(
-        network, colour, m, words=-(-n // WORD) if dense else bucket(colour.max() // WORD + 1, 8)
-    )
-    floor, dearest = level_floor(network), int(levels.of_link.max())
+    words = -(-n // WORD) if dense else bucket(colour.max() // WORD + 1, 8)
+    _refuse_too_many_words(network, colour, m * words)
+    covers = _bit_sets(links.site, colour[links.sensor], m, words)
     # Heights are measured from the floor so that float32 still tells the reachable levels apart.
-    height = (levels.energy - levels.energy[floor]) / (network.nadir[1] or 1) * network.n_sites
+    height = (levels.energy - levels.energy[level_floor(network)]) / (network.nadir[1] or 1) * network.n_sites
     arrays = {
         "n_sensors": np.int32(network.n_sensors),
         "n_sites": np.int32(network.n_sites),
@@ -110,28 +109,31 @@ def to_device(network: Network, schedule: str) -> Problem:
         "uplink_rank": pad(np.unique(network._uplink, return_inverse=True)[1], m),
         "colour": pad(colour, n),
         "covers": np.ascontiguousarray(covers.T) if dense else covers,
-        "dearest_link": np.int32(dearest),
+        "reaches": _bit_sets(links.sensor, links.site, n, words) if dense else np.empty(0, np.uint32),
+        "dearest_link": levels.of_link.max(),
         "height": pad(height, 2 * n_links, dtype=np.float32),
     }
     return Problem(
         **jax.device_put(arrays),
         schedule=schedule,
         dense=dense,
-        links_bind=floor <= dearest and seat_sensors(network, *capacities(network, dearest)) is not None,
         sensor_width=m if dense else bucket(links.sensor_degree.max()),
         site_width=n if dense else bucket(links.site_degree.max()),
     )
 
 
-def _covers(network: Network, colour: np.ndarray, m: int, words: int) -> np.ndarray:
-    """[M, Q] uint32 bit set of the sensors in range of each site."""
-    if m * words > _MOST_WORDS:
+def _bit_sets(owner: np.ndarray, item: np.ndarray, owners: int, words: int) -> np.ndarray:
+    """[owners, words] uint32 with each of `item` [L] in the set of its `owner` [L]."""
+    word, bit = np.divmod(item.astype(np.int64), WORD)
+    sets = np.zeros(owners * words, np.uint32)
+    np.add.at(sets, owner.astype(np.int64) * words + word, (1 << bit).astype(np.uint32))
+    return sets.reshape(owners, words)
+
+
+def _refuse_too_many_words(network: Network, colour: np.ndarray, words: int) -> None:
+    if words > _MOST_WORDS:
         raise InputError(
             f"link_range {network.link_range:g} m puts up to {colour.max() + 1:,} sensors close together, so "
-            f"one plan on {network.n_sites:,} sites would take {m * words * 4 / 2**30:,.1f} GiB; the limit is "
+            f"one plan on {network.n_sites:,} sites would take {words * 4 / 2**30:,.1f} GiB; the limit is "
             f"{_MOST_WORDS * 4 / 2**30:g} GiB. Shorten the range or use fewer sites."
         )
-    word, bit = np.divmod(colour[network._links.sensor], WORD)
-    covers = np.zeros(m * words, np.uint32)
-    np.add.at(covers, network._links.site.astype(np.int64) * words + word, (1 << bit).astype(np.uint32))
-    return covers.reshape(m, words)
