@@ -24,7 +24,7 @@ from orp3d_jax.problem.front import Front
 from orp3d_jax.problem.network import Network
 from orp3d_jax.running.solve import solve
 
-_TIME_LIMIT = 15.0  # seconds
+_TIME_LIMIT = 60.0  # seconds; the swap search ends by itself long before, but for very large networks
 _SECONDS_IN = {"": 1, "s": 1, "min": 60, "h": 3600, "d": 86_400}
 _PASSED_TO_BUILD = (
     *(
@@ -157,7 +157,10 @@ def _search(network: Network, args: argparse.Namespace) -> Front:
             limits = {"time_limit": args.time_limit, "stop": stop}
             result = solve(network, algorithm, args.seeds, **limits, **options.device_options(args))
     except BatteryError as error:
-        raise BatteryError(f"{error} {why_costly(network)}") from None
+        raise BatteryError(
+            f"{error} A battery that is empty after one report is absurd. {why_costly(network)} Without "
+            "--battery, the plans are shown all the same."
+        ) from None
     if not result.complete.all():
         cause = "Interrupted" if stop.is_set() else "The search met its --time-limit"
         options.note(f"{cause}: this is the best so far, and the proofs say how good that is.")

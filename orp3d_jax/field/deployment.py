@@ -94,6 +94,8 @@ def build(
         f"Antennas stand {lift['sensor']:g} m above the ground at sensors, {lift['site']:g} m at relays and "
         f"{lift['base']:g} m at the base, unless a file has a column for that."
     )
+    if line_of_sight and not mast_height and np.isnan(groups["site"].above_ground).all():
+        notes.warn("Relays at ground level see little; give their height with --mast-height.")
     sight = ground if line_of_sight else None
     reached, blocked = _link(groups["sensor"], points, link_range, sight, notes)
     if not reached.all():
@@ -168,10 +170,10 @@ def _locate(
     return groups, raster, frame
 
 
-def area_of(xy: np.ndarray, margin: float = 0.0) -> np.ndarray:
+def area_of(xy: np.ndarray) -> np.ndarray:
     """[2, 2] the least and the greatest (x, y) of the map round points [K, 2]."""
     low, high = xy.min(axis=0), xy.max(axis=0)
-    half = (high - low) / 2 + margin + max(_MAP_MARGIN * (high - low).max(), 1)
+    half = (high - low) / 2 + max(_MAP_MARGIN * (high - low).max(), 1)
     half = np.maximum(half, half[::-1] * [_MAP_ASPECT, 1 / _MAP_ASPECT])
     return (low + high) / 2 + np.array([-half, half])
 
@@ -191,7 +193,7 @@ def _give_heights(
         groups = dict(zip(groups, filled, strict=True))
     else:
         xy = np.vstack([frame.enter(nodes.xy, nodes.crs) for nodes in groups.values()])
-        terrain = read_terrain(raster, frame, area_of(xy, margin=(site_spacing or 0) / 2), notes)
+        terrain = read_terrain(raster, frame, area_of(xy), notes)
         groups = {role: heights.on_terrain(nodes, role, terrain, rejects) for role, nodes in groups.items()}
     if site_spacing is not None:
         sensors, base = (frame.enter(groups[role].xy, groups[role].crs) for role in ("sensor", "base"))

@@ -19,6 +19,7 @@ DEFAULT_INTERVAL = 600.0  # seconds between reports
 _DAY = 86_400  # seconds
 _YEAR = 365.25  # days
 _SHELF_LIFE = 25 * _YEAR
+_SHORT_FRONT = 40  # plans
 _WORTHWHILE = 1.05  # times the lifetime
 _MOST_JOULES_A_BIT = 1e-3  # the slowest long-range radios spend about half of this
 
@@ -40,11 +41,16 @@ class Proposal:
     def __repr__(self) -> str:
         """The front as a table, and what the chosen plan means."""
         front, lines = self.front, ["  relays  energy (J)  lifetime        proof"]
-        for k, verdict in enumerate(self.certificate.verdicts()):
+        verdicts, listed = self.certificate.verdicts(), _worth_listing(self.lifetime, self.chosen)
+        for k in listed:
             mark = ">" if k == self.chosen else " "
             lines.append(
                 f"{mark} {front.relays[k]:6d}  {front.energy[k]:10.4g}  {duration(self.lifetime[k]):14}  "
-                f"{verdict}"
+                f"{verdicts[k]}"
+            )
+        if len(listed) < len(front):
+            lines.append(
+                f"  and {len(front) - len(listed):,} more, each under 5% better than the row before it"
             )
         role, index = critical_node(self.deployment.network, front.assignments[self.chosen])
         ids = self.deployment.site_ids if role == "relay" else self.deployment.sensor_ids
@@ -57,6 +63,15 @@ class Proposal:
                 next_step(self, self.chosen),
             ]
         )
+
+
+def _worth_listing(days: np.ndarray, chosen: int) -> list[int]:
+    """The rows of a front [P] to print: all of a short one, else those that gain on the one before."""
+    listed = [0]
+    for k in range(1, len(days)):
+        if len(days) <= _SHORT_FRONT or k == chosen or days[k] >= _WORTHWHILE * days[listed[-1]]:
+            listed.append(k)
+    return listed
 
 
 def propose(

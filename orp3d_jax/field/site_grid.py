@@ -9,11 +9,11 @@ from orp3d_jax.problem.links import MAX_LINKS
 def grid_sites(sensors: np.ndarray, base: np.ndarray, spacing: float, link_range: float) -> np.ndarray:
     """[m, 2] grid points over the area of `sensors` [n, 2] and `base` [2], near enough to serve a sensor.
 
-    The grid is centred on the area and just covers it. Only the part round each sensor is ever built, so
-    that empty land costs nothing.
+    The grid is centred in the area and stays within it, and so on any raster that holds the nodes. Only the
+    part round each sensor is ever built, so that empty land costs nothing.
     """
     points = np.vstack([sensors, base])
-    steps = np.ceil(np.ptp(points, axis=0) / spacing - 1e-9).clip(min=0)  # [2]
+    steps = np.floor(np.ptp(points, axis=0) / spacing + 1e-9)  # [2]
     origin = (points.min(axis=0) + points.max(axis=0) - steps * spacing) / 2
     centres = (sensors - origin) / spacing  # [n, 2] in steps
     reach = max(link_range / spacing, 0.75)  # always the nearest point, to tell a sensor's shortfall

@@ -71,8 +71,10 @@ def with_system(raster: Raster, groups: list[Nodes], notes: Notes) -> Raster:
             )
         return replace(raster, transform=raster.transform * scale)
     if flat is None:
+        in_degrees = next(nodes.source for nodes in groups if is_geographic(nodes.crs))
         raise InputError(
-            f"{start}, but the nodes are in degrees. Name its system with --terrain-crs, such as EPSG:32632."
+            f"{start}, but {in_degrees} is in degrees. Name its system with --terrain-crs, such as "
+            "EPSG:32632."
         )
     notes.say(f"{raster.path}: states no coordinate system, so it is taken to share the nodes'.")
     return replace(raster, crs=flat)

@@ -12,6 +12,8 @@ import orp3d_jax as orp
 from orp3d_jax import InputError, field
 from orp3d_jax.cli.main import main
 from orp3d_jax.field import output
+from orp3d_jax.field.exports import _cut_at_antimeridian, places, plan_records
+from orp3d_jax.field.proposal import _worth_listing
 from orp3d_jax.field.short_links import with_short_links
 from orp3d_jax.problem.front import front_of_plans
 from tests.field.example import EAST, IDS, NORTH, PLANS, SENSORS, SITES, deployment_of
@@ -116,6 +118,35 @@ def test_geojson_is_in_longitude_and_latitude_and_keeps_ids(propose, tmp_path):
     assert len(features) == 1 + 2 * (3 + 6)
     field.write(propose(crs=None), tmp_path / "out")
     assert not (tmp_path / "out/plan.geojson").exists()
+
+
+def test_lines_across_the_antimeridian_are_cut_there():
+    assert _cut_at_antimeridian([179.0, 10.0], [-177.0, 14.0]) == [
+        [[179, 10], [180, 11]],
+        [[-180, 11], [-177, 14]],
+    ]
+
+
+def test_positions_come_out_in_the_unit_that_they_went_in(read):
+    nodes = read("x_ft,y_ft\n10,20\n")
+    place = places(field.build(nodes, nodes, 5, sites=nodes, mast_height=2), "site", np.array([0]))
+    assert place == [{"x": 10, "y": 20, "z": 0, "mast_m": 2}]
+
+
+def test_a_relay_that_cannot_see_the_base_is_named(tmp_path, grid):
+    ridge = grid([[0] * 12] * 3 + [[0, 0] + [9] * 10], f"xllcorner {EAST - 5}\nyllcorner {NORTH}\ndx 5\ndy 3")
+    deployment = deployment_of(
+        tmp_path, None, terrain=ridge, line_of_sight=True, mast_height=1, sensor_height=1
+    )
+    proposal = field.propose(deployment, front_of_plans(deployment.network, PLANS), max_relays=6)
+    seen = [relay["sees_base"] for relay in plan_records(proposal)[0]]
+    assert (seen[0], seen[-1]) == (True, False)
+    assert any("hides the base" in warning and "'F'" in warning for warning in proposal.warnings)
+
+
+def test_a_long_front_is_printed_by_its_steps():
+    days = np.repeat([10.0, 20, 30], 20) + np.arange(60) / 1000
+    assert _worth_listing(days, chosen=25) == [0, 20, 25, 40]
 
 
 def test_ids_stay_text_in_a_spreadsheet(propose, tmp_path):

@@ -174,6 +174,11 @@ def test_heights_that_are_all_wrong_name_their_cause(build, grid, own, fix):
         build(THREE.format(own, own, own), terrain=grid(HIGH))
 
 
+def test_sensors_in_the_corners_of_the_raster_reach_the_grid(build, grid):
+    deployment = build("x,y\n0,0\n40,40\n0,40\n", link_range=12, site_spacing=15, terrain=grid(HIGH))
+    assert deployment.network.sites[:, :2].tolist() == [[5, 5], [5, 35], [35, 35]]
+
+
 def test_a_ridge_blocks_links_until_the_mast_clears_it(build, grid):
     ridge = grid([[100, 100, 110, 100, 100]] * 2)
     options = {"sites": "x,y\n45,10\n5,15\n", "terrain": ridge, "line_of_sight": True, "sensor_height": -1}
