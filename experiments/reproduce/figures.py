@@ -23,7 +23,7 @@ _PAPER_CELL = 5.0
 def all_figures(groups: list[Group], data: Path | None) -> Iterator[tuple[str, str, Figure]]:
     """The file name, the caption and the picture of each figure."""
     yield "figure-06", "Figure 6: the terrains", _terrains(groups[-1], data)
-    yield "figure-07", "Figure 7: the three distributions", _distributions(groups[-1])
+    yield "figure-07", "Figure 7: the three distributions", _distributions(groups[0])
     for group in groups:
         number, name = 9 + (group.size == "large"), group.instances[group.shown].name
         yield (
@@ -74,7 +74,9 @@ def _terrains(group: Group, data: Path | None) -> Figure:
     figure, axes = _panels(rows, -(-len(instances) // rows), (3.1, 2.6))
     for ax, instance in zip(axes, instances, strict=False):
         x, y, z, origin = _ground(instance, data)
-        figure.colorbar(ax.tricontourf(x, y, z, levels=14, cmap="terrain"), ax=ax, shrink=0.8)
+        levels = np.linspace(z.min(), max(z.max(), z.min() + 1), 15)  # one terrain is flat
+        contours = ax.tricontourf(x, y, z, levels=levels, cmap="terrain")
+        figure.colorbar(contours, ax=ax, shrink=0.8, ticks=ticker.MaxNLocator(5))
         ax.set(title=f"terrain {instance.terrain}{origin}", aspect="equal")
     for ax in axes[len(instances) :]:
         ax.remove()
@@ -128,7 +130,7 @@ def _final_fronts(groups: list[Group]) -> Figure:
 def _draw_algorithms(ax: Axes, group: Group, instance: int, names: tuple[str, ...]) -> None:
     for name in names:
         _draw_front(ax, group.fronts[name].run(instance), TITLES[name], _COLOURS[name], _MARKERS[name])
-    _draw_front(ax, group.exact.run(instance), "exact front", _COLOURS["exact"], "")
+    _draw_front(ax, group.exact.run(instance), "exact front", _COLOURS["exact"], "_")
     ax.set_title(group.instances[instance].name, fontsize=10)
 
 

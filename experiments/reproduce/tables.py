@@ -219,7 +219,7 @@ def _cost(groups: list[Group]) -> Table:
     table = Table(groups, "Table 14: cost of a generation", note, EVOLUTIONARY)
     table.text("ours", (_GENERATION_COST[name] for name in EVOLUTIONARY))
     table.text("paper", (published.GENERATION_COST.get(name, "") for name in EVOLUTIONARY))
-    return table.ours("ms a run, measured", ".1f", lambda group, name: group.seconds[name] * 1e3)
+    return table.ours("ms a run, median", ".1f", lambda group, name: group.seconds[name] * 1e3)
 
 
 def _by_type(groups: list[Group]) -> Table:
@@ -258,4 +258,4 @@ def _optimality(groups: list[Group]) -> Table:
     table = Table(groups, "Distance to the exact fronts", note, names)
     table.ours("HV, nadir", ".4f", lambda group, name: group.hypervolume(name).mean())
     table.ours("exact points", ".1%", reached).ours("excess relays", ".2f", excess)
-    return table.ours("ms a run", ",.0f", lambda group, name: group.seconds[name] * 1e3)
+    return table.ours("ms a run, median", ",.0f", lambda group, name: group.seconds[name] * 1e3)
