@@ -112,7 +112,8 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="one small case, to see that it works")
     quick = parser.parse_args().quick
     print(
-        f"{machine()}\nProjections assume {KERNEL_SECONDS * 1e6:g} µs a kernel and {BYTES_A_SECOND / 1e12:g} TB/s.\n"
+        f"{machine()}\n"
+        f"Projections assume {KERNEL_SECONDS * 1e6:g} µs a kernel and {BYTES_A_SECOND / 1e12:g} TB/s.\n"
     )
     head = ["Sensors", "Runs in the batch", "Trips", "Kernels", "MB a run"]
     print_table([*head, "Projected runs/s", "Projected runs/s, large batch"], rows(quick))

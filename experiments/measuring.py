@@ -50,7 +50,8 @@ def machine() -> str:
     devices = jax.local_devices()
     return (
         f"Device: {len(devices)} × {devices[0].device_kind}; host: {cores()} cores of "
-        f"{names[0] if names else platform.machine()}; Python {platform.python_version()}, JAX {jax.__version__}"
+        f"{names[0] if names else platform.machine()}; "
+        f"Python {platform.python_version()}, JAX {jax.__version__}"
     )
 
 

@@ -2,7 +2,7 @@
 
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -51,47 +51,18 @@ def plot_front(
 
 def plot_plan(network: Network, assignment: ArrayLike, *, ax: "Axes | None" = None) -> "Axes":
     """One plan [n] from above: links, relays coloured by their energy, and the critical node."""
-    from matplotlib.collections import LineCollection
-
     plan = as_plans(network, assignment)
     if plan.ndim != 1:
         raise InputError(
             f"assignment has shape {list(plan.shape)}; give one plan, such as front.assignments[0]."
         )
     relays, energy = evaluate(network, plan)
-    sent, relayed, load = node_energies(network, plan)
-    ax, sensors, sites = ax or _new_axes(), network.sensors[:, :2], network.sites[:, :2]
-    scale = min(1.0, (150 / network.n_sensors) ** 0.75)  # marks shrink so that a big network stays legible
+    ax = ax or _new_axes()
     _draw_ground(ax, network)
-    ax.add_collection(
-        LineCollection(list(np.stack([sensors, sites[plan]], 1)), colors=_GREY, linewidths=0.8 * scale**0.5)
-    )
-    ax.scatter(*sites[load == 0].T, 14 * scale, _GREY, marker="+", linewidths=0.6, label="unused site")
-    ax.scatter(*sensors.T, 10 * scale, "black", linewidths=0, label="sensor", zorder=2)
-    marks = ax.scatter(
-        *sites[load > 0].T,
-        70 * scale,
-        relayed[load > 0] * 1e3,
-        marker="^",
-        cmap="plasma",
-        label="relay",
-        zorder=3,
-    )
-    ax.scatter(*network.base[:2], 220, _BLUE, marker="*", edgecolors="white", label="base", zorder=4)
-    critical = sites[relayed.argmax()] if relayed.max() >= sent.max() else sensors[sent.argmax()]
-    ax.scatter(*critical, 240, facecolors="none", edgecolors=_RED, linewidths=1.5, label="critical", zorder=5)
-    ax.figure.colorbar(marks, ax=ax, label="relay energy (mJ a round)", shrink=0.85)
+    _draw_nodes(ax, network, plan)
     ax.set(xlabel="x (m)", ylabel="y (m)", aspect="equal", title=f"{relays:,} relays, {energy * 1e3:.4g} mJ")
-    ax.legend(
-        loc="upper center",
-        bbox_to_anchor=(0.5, -0.11),
-        ncols=5,
-        frameon=False,
-        fontsize=8,
-        markerscale=0.7,
-        columnspacing=0.8,
-        handletextpad=0.1,
-    )
+    spacing: dict[str, Any] = {"markerscale": 0.7, "columnspacing": 0.8, "handletextpad": 0.1}
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.11), ncols=5, frameon=False, fontsize=8, **spacing)
     return ax
 
 
@@ -131,6 +102,26 @@ def _new_axes() -> "Axes":
     from matplotlib import pyplot
 
     return pyplot.subplots(layout="constrained")[1]
+
+
+def _draw_nodes(ax: "Axes", network: Network, plan: np.ndarray) -> None:
+    from matplotlib.collections import LineCollection
+
+    def mark(label: str, points: np.ndarray, **style: Any) -> Any:
+        return ax.scatter(points[..., 0], points[..., 1], label=label, zorder=3, **style)
+
+    sent, relayed, load = node_energies(network, plan)
+    sensors, sites, used = network.sensors[:, :2], network.sites[:, :2], load > 0
+    scale = min(1.0, (150 / network.n_sensors) ** 0.75)  # marks shrink so that a big network stays legible
+    links = list(np.stack([sensors, sites[plan]], axis=1))
+    ax.add_collection(LineCollection(links, colors=_GREY, linewidths=0.8 * scale**0.5))
+    mark("unused site", sites[~used], s=14 * scale, c=_GREY, marker="+", linewidths=0.6)
+    mark("sensor", sensors, s=10 * scale, c="black", linewidths=0)
+    relays = mark("relay", sites[used], s=70 * scale, c=relayed[used] * 1e3, marker="^", cmap="plasma")
+    mark("base", network.base, s=220, c=_BLUE, marker="*", edgecolors="white")
+    critical = sites[relayed.argmax()] if relayed.max() >= sent.max() else sensors[sent.argmax()]
+    mark("critical", critical, s=240, facecolors="none", edgecolors=_RED, linewidths=1.5)
+    ax.figure.colorbar(relays, ax=ax, label="relay energy (mJ a round)", shrink=0.85)
 
 
 def _draw_ground(ax: "Axes", network: Network) -> None:

@@ -7,7 +7,7 @@ import pytest
 
 import orp3d_jax as orp
 from experiments.instances import SIZES, paper_instances
-from orp3d_jax.running import runner, solve
+from orp3d_jax.running import programs, runner, solve
 from tests.checks import assert_same_front, assert_same_runs, assert_sound, counting_compilations
 from tests.tiny_networks import RADIOS, AllPlans, points_of, tiny_network
 
@@ -169,9 +169,9 @@ def test_a_stopped_solve_resumes_bit_for_bit(tmp_path, monkeypatch):
         stopped = orp.solve(NETWORK, SHORT, 5, stop=stop, **options)
     assert 12 <= stopped.generations.max() < 30
     with monkeypatch.context() as patch:
-        steps, advance = [], runner.programs.advance
+        steps, advance = [], programs.advance
         patch.setattr(
-            runner.programs, "advance", lambda *a, **k: steps.append(a[3].sum() * a[4]) or advance(*a, **k)
+            programs, "advance", lambda *a, **k: steps.append(a[3].sum() * a[4]) or advance(*a, **k)
         )
         resumed = orp.solve(NETWORK, SHORT, 5, **options)
     assert sum(steps) == 5 * 30 - stopped.generations.sum()

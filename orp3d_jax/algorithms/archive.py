@@ -56,7 +56,7 @@ def _is_news(archive: Archive, found: Population) -> jax.Array:
 
 
 def _nearest_inner_slot(held: jax.Array, relays: jax.Array) -> jax.Array:
-    """Where a full archive makes room: at its point nearest in relays, which keeps the spread and the ends."""
+    """A full archive gives up its inner point nearest in relays, which keeps the spread and the ends."""
     inner = (held != smallest(held)) & (held != largest(held))
     gap = jnp.where(inner, jnp.abs(held - relays), NONE)
     return first_true(gap == smallest(gap))

@@ -59,9 +59,17 @@ class Evolution(Algorithm):
         """The first `state.population`, for an algorithm that keeps more there than the plans."""
         return founders
 
-    def _breed(self, problem: Problem, key: jax.Array, *parents: Any, **local_search: Any) -> Population:
-        rates = {"crossover_rate": self.crossover_rate, "mutation_rate": self.mutation_rate}
-        return breed(problem, key, *parents, **rates, **local_search)
+    def _breed(
+        self,
+        problem: Problem,
+        key: jax.Array,
+        parents: Population,
+        mothers: jax.Array,
+        fathers: jax.Array,
+        **local_search: Any,
+    ) -> Population:
+        rates: dict[str, Any] = {"crossover_rate": self.crossover_rate, "mutation_rate": self.mutation_rate}
+        return breed(problem, key, parents, mothers, fathers, **rates, **local_search)
 
     def _begin(self, problem: Problem, key: jax.Array, start: jax.Array | None) -> State:
         founders = first_population(problem, random.bits(key, 0), self.population, start)

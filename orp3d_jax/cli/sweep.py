@@ -78,4 +78,4 @@ def _join_hosts(args: argparse.Namespace) -> None:
         raise InputError(f"--coordinator is {args.coordinator!r}; give HOST:PORT, such as node1:7777.")
     # JAX would listen on every interface, which a sweep within one machine has no need for.
     listen = args.coordinator if host in ("localhost", "127.0.0.1", "[::1]") else None
-    jax.distributed.initialize(*given, coordinator_bind_address=listen)
+    jax.distributed.initialize(args.coordinator, args.hosts, args.host_id, coordinator_bind_address=listen)

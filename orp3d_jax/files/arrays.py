@@ -38,10 +38,7 @@ def reading_arrays(path: StrPath, kind: str, version: int) -> Iterator[tuple[dic
             header = json.loads(str(arrays["header"]))
             if header["format"] != f"orp3d-{kind}":
                 raise InputError(f"{path}: is an {header['format']} file; give an orp3d-{kind} file.")
-            if header["version"] != version:
-                raise InputError(
-                    f"{path}: has version {header['version']!r}, but this release reads {version}; upgrade orp3d-jax."
-                )
+            check_version(path, header["version"], version)
             yield header, arrays
     except InputError:
         raise
@@ -51,6 +48,11 @@ def reading_arrays(path: StrPath, kind: str, version: int) -> Iterator[tuple[dic
         raise InputError(
             f"{path}: is not an orp3d-{kind} file, or is damaged ({error}); copy it again, or give another."
         ) from None
+
+
+def check_version(path: StrPath, found: object, known: int) -> None:
+    if found != known:
+        raise InputError(f"{path}: has version {found!r}, but this release reads {known}; upgrade orp3d-jax.")
 
 
 def network_arrays(network: Network) -> dict[str, Any]:

@@ -39,7 +39,7 @@ def plan_level(problem: Problem, plan: jax.Array, relay_peak: jax.Array) -> jax.
         return largest(jnp.where(indices(len(plan)) < problem.n_sensors, level, IDLE))
 
     sensors_matter = relay_peak < problem.dearest_link
-    return lax.max(relay_peak, SCHEDULES[problem.schedule].when(sensors_matter, sensor_peak, IDLE))
+    return lax.max(relay_peak, SCHEDULES[problem.schedule].when(sensors_matter, sensor_peak, relay_peak))
 
 
 def link_positions(problem: Problem, plan: jax.Array) -> jax.Array:

@@ -12,7 +12,7 @@ from orp3d_jax.operators.indexing import get, indices
 from orp3d_jax.operators.schedule import SCHEDULES
 from orp3d_jax.problem.device import WORD, Problem
 
-EVERYONE = np.int32(-1)  # in place of one sensor's colour
+EVERYONE = -1  # in place of one sensor's colour
 
 
 class Groups(NamedTuple):

@@ -42,7 +42,7 @@ def reduce_relays(problem: Problem, groups: Groups, enabled: jax.Array) -> Group
             target = first_taker(problem, groups, source, peak, critical)
             found = real & (target != NONE)
             return schedule.only_if(
-                found, lambda now: transfer(problem, now, source, target, EVERYONE, found), groups
+                found, lambda now: transfer(problem, now, source, target, jnp.int32(EVERYONE), found), groups
             )
 
         # Merges only close relays and fill others, so a relay without a taker now never gains one.

@@ -106,7 +106,8 @@ def cheapest_helper(problem: Problem, groups: Groups, source: jax.Array, limit: 
     """
     if not problem.dense:
         return _cheapest_along_links(problem, groups, source, limit)
-    group, unused = get(groups.members, source), unused_price(problem)
+    group = get(groups.members, source)
+    unused = unused_price(problem)
 
     def cheapest(covers: jax.Array) -> jax.Array:
         reaches_one, reaches_all = _in_range(group, covers)
@@ -179,7 +180,9 @@ def _holds(covers: jax.Array, group: jax.Array) -> jax.Array:
 def _no_dear_link(problem: Problem, group: jax.Array, site: jax.Array, limit: jax.Array) -> jax.Array:
     """For a site that has all of `group` in range: whether their links to it are all within `limit`."""
     return SCHEDULES[problem.schedule].when(
-        limit < problem.dearest_link, lambda: _holds(_covers_within(problem, site, limit), group), np.True_
+        limit < problem.dearest_link,
+        lambda: _holds(_covers_within(problem, site, limit), group),
+        jnp.asarray(True),
     )
 
 

@@ -113,13 +113,13 @@ class Sequential:
         )
 
     def screen(self, size: int, in_passes: Callable[[], jax.Array], one_by_one: Test) -> jax.Array:
-        """[size] which indices may be worth a visit, by whichever of two cautious tests suits the schedule."""
+        """[size] which indices may be worth a visit, by the cautious test that suits the schedule."""
         return in_passes()
 
     def first(
         self, start: jax.Array, count: jax.Array, width: int, test: Test, confirm: Test | None = None
     ) -> jax.Array:
-        """The first of `count` ≤ `width` indices from `start` to pass `test` and the dearer `confirm`; or NONE."""
+        """The first of `count` ≤ `width` indices from `start` to pass `test`, then `confirm`; or NONE."""
         end = start + count
 
         def next_from(at: jax.Array) -> jax.Array:
@@ -164,7 +164,7 @@ class Sequential:
     def assign(
         self, array: jax.Array, count: jax.Array, width: int, write: Callable[..., tuple[jax.Array, ...]]
     ) -> jax.Array:
-        """`array` [K] after the writes (slot, value, wanted) = `write(array, i)` for i < `count` ≤ `width`."""
+        """`array` after each write (slot, value, wanted) = `write(array, i)`, i < `count` ≤ `width`."""
 
         def store(at: jax.Array, array: jax.Array) -> jax.Array:
             slot, value, wanted = write(array, at)

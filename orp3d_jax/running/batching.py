@@ -33,6 +33,11 @@ class Batch(NamedTuple):
     rows: list[Row]  # at most G
     shape: tuple[int, int]  # G, S
 
+    @property
+    def runs(self) -> int:
+        """How many are real; the rest is filler."""
+        return sum(len(row.job.seeds) for row in self.rows)
+
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -54,7 +54,7 @@ def advance(
     schedule: str,
     mesh: Mesh,
 ) -> tuple[Any, jax.Array]:
-    """`states` [G, S] some `generations` later, and which have finished [G, S]. `live` [G, S] marks real runs."""
+    """`states` [G, S] some `generations` later, and which have finished. `live` marks the real runs."""
 
     def advance_run(shared: tuple[Algorithm, jax.Array], problem: Any, run: tuple[Any, jax.Array]) -> Any:
         (algorithm, generations), (state, live) = shared, run

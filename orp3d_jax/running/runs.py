@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from orp3d_jax.algorithms.base import Stop
-from orp3d_jax.problem.front import Front
+from orp3d_jax.problem.front import Front, best_of
 from orp3d_jax.problem.network import Network
 
 T = TypeVar("T")
@@ -52,6 +52,11 @@ class Controls:
     progress: Callable[[float], None] = lambda runs: None  # told of each further fraction of a run
     snapshot: Callable[[list[Run]], None] | None = None  # given runs with their states now and then
     snapshot_seconds: float = 30.0
+
+
+def no_worse_than(start: Front | None, front: Front) -> Front:
+    """`front` with whatever of a warm start it does not match."""
+    return front if start is None else best_of([front, start])
 
 
 def in_threads(tasks: Iterable[Callable[[], T]], threads: int, stop: Stop) -> Iterator[T]:

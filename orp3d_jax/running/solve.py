@@ -140,7 +140,9 @@ def _settings(network: Network, algorithm: AnyAlgorithm, controls: Controls) -> 
         "algorithm": algorithm.name,
         "parameter": parameters_of(algorithm),
         "record": list(controls.record),
-        "start": None if start is None else hashlib.sha256(start.assignments.astype("<i4")).hexdigest()[:16],
+        "start": None
+        if start is None
+        else hashlib.sha256(start.assignments.astype("<i4").tobytes()).hexdigest()[:16],
     }
 
 
@@ -165,9 +167,10 @@ def _as_at(run: Run, generation: int) -> Run:
 
 
 def _result(runs: list[Run], **common: Any) -> Result:
+    fronts: dict[str, Any] = pad_fronts(pack_fronts([within_battery(run.network, run.front) for run in runs]))
     return Result(
         **common,
-        **pad_fronts(pack_fronts([within_battery(run.network, run.front) for run in runs])),
+        **fronts,
         generations=np.array([run.generations for run in runs], np.int32),
         complete=np.array([run.complete for run in runs]),
     )

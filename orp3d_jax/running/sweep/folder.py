@@ -13,6 +13,7 @@ import numpy as np
 
 from orp3d_jax._version import __version__
 from orp3d_jax.errors import InputError
+from orp3d_jax.files.arrays import check_version
 from orp3d_jax.files.atomic import PARTIAL_SUFFIX, check_writable, write_text
 from orp3d_jax.files.text import read_json
 from orp3d_jax.operators.schedule import default_devices
@@ -68,10 +69,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     manifest = read_json(path)
     if not isinstance(manifest, dict) or manifest.get("format") != "orp3d-sweep":
         raise InputError(f"{path}: is not the manifest of a sweep; choose another folder.")
-    if manifest.get("version") != FORMAT_VERSION:
-        raise InputError(
-            f"{path}: has version {manifest.get('version')!r}, but this release reads {FORMAT_VERSION}; upgrade orp3d-jax."
-        )
+    check_version(path, manifest.get("version"), FORMAT_VERSION)
     if damaged := [key for key, kind in _KEYS.items() if not isinstance(manifest.get(key), kind)]:
         raise InputError(
             f"{path}: {damaged[0]} is missing or damaged; restore the file, or choose another folder."
@@ -80,7 +78,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 
 
 def stored_names(request: Request, manifest: dict[str, Any]) -> dict[str, str]:
-    """The name in the folder of each requested network: the same file may be spelled another way next time."""
+    """The name in the folder of each requested network: a path may be spelled another way next time."""
     spare = {
         name: entry["fingerprint"]
         for name, entry in manifest["networks"].items()
@@ -95,7 +93,7 @@ def stored_names(request: Request, manifest: dict[str, Any]) -> dict[str, str]:
 
 
 def _extended_manifest(folder: Path, request: Request) -> dict[str, Any]:
-    """The manifest of `request`. A folder's sweep may grow by networks, algorithms and seeds, but not change."""
+    """The manifest of `request`. A sweep may grow by networks, algorithms and seeds, but not change."""
     settings, seeds, environments = request.settings(), request.seeds, []
     if (folder / MANIFEST).exists():
         stored = read_manifest(folder)
@@ -126,7 +124,8 @@ def _conflict(stored: dict[str, Any], asked: dict[str, Any]) -> str | None:
                 return f"holds a sweep with the {group[:-1]} {name}, which this one lacks"
             if difference := first_difference(entry, asked[group][name], f" {name}"):
                 return difference
-    return first_difference(*({key: side[key] for key in ("plans", "record")} for side in (stored, asked)))
+    kept, wanted = ({key: side[key] for key in ("plans", "record")} for side in (stored, asked))
+    return first_difference(kept, wanted)
 
 
 def _ranges(seeds: np.ndarray) -> list[list[int]]:

@@ -36,7 +36,7 @@ def exchange(message: str) -> list[str]:
 
 @contextmanager
 def together() -> Iterator[None]:
-    """A block that all hosts leave at once. If it fails on one it fails on all, so that none is left waiting."""
+    """A block that all hosts leave at once. If it fails on one it fails on all, so none waits for ever."""
     try:
         yield
     except Exception as error:

@@ -1,4 +1,4 @@
-"""The files that a sweep's runs stream into. Each is written once, whole, and holds R runs of one algorithm."""
+"""The files that a sweep streams into. Each is written once, whole, and holds R runs of one algorithm."""
 
 import time
 import uuid

@@ -22,7 +22,7 @@ class Sweep:
 
     Attributes:
         folder: where it lies.
-        settings: the manifest: networks with fingerprints, algorithms with parameters, seeds, versions, devices.
+        settings: the manifest: fingerprints of networks, parameters, seeds, versions and devices.
         runs: arrays [R] by column, ready for `pandas.DataFrame`: those of runs.csv, and `seconds`.
     """
 
@@ -56,7 +56,7 @@ class Sweep:
     def fronts(
         self, network: str, algorithm: str, generation: int | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Relays [S, P] and energy [S, P], padded as in a `Result`, at the end or at a recorded generation."""
+        """Relays [S, P] and energy [S, P], padded as in a `Result`; at the end, or as recorded."""
         last = self.settings["algorithms"].get(algorithm, {}).get("parameters", {}).get("generations", -1)
         recorded = [at for at in self.settings["record"] if at <= last]
         rows = self._rows(network, algorithm)
