@@ -21,6 +21,7 @@ _FIRST_POINTS, _FIRST_CELLS = 3, 2**13  # a front may at once have this many poi
 _GENERATIONS_A_POINT = 24  # it then gains points steadily,
 _RAMP_WORK_A_SENSOR = 50_000  # and with the square of the work done, in this unit
 _POLISHES = 2  # failures before a wide gap is tried at its ceiling
+_RESTART_EVERY = 8  # failures
 _LEAP_SHARE = 16  # a leap of several levels gets this much less work than a single level
 _MOST_WINDOWS, _SHORT_FRONT, _LONG_FRONT = 8, 6, 48  # see `pending`
 _BREADTHS = np.array([1, 1, 2, 3], np.int32)  # taken in turn
@@ -84,11 +85,11 @@ def task_for(tables: Tables, archive: Archive, agenda: Agenda, target: Target) -
     polish = inner & ~lower & (full | (failures < _POLISHES))
     leap = pick(lower, get(agenda.leap, neighbour), 0)
     aim = pick(lower, jnp.maximum(level, ceiling + 1 - leap), pick(polish, level, ceiling))
-    # Starting plans vary. A large network mostly resumes, as one attempt covers little of it.
+    # The first attempts start from the two points. Later ones mostly go on from where the last one ended,
+    # as do all in a large network, of which one attempt covers little.
     from_neighbour = inner & ~polish & ((leap > 1) | (failures % 3 != 2))
-    resume = (
-        (tables.n_sensors > WINDOW_SENSORS) & ~full & (leap <= 1) & (failures % 8 != 0) & (failures % 8 != 2)
-    )
+    fresh = (leap > 1) | full | (failures % _RESTART_EVERY == 0) | (failures == _POLISHES)
+    resume = ~fresh & ((tables.n_sensors > WINDOW_SENSORS) | (failures > _POLISHES))
     plan = get(archive.plans, pick(from_neighbour, neighbour, slot))
     task = Task(
         plan=jnp.where(resume, get(agenda.scouts, slot), plan),
