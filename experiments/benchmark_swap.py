@@ -4,22 +4,19 @@ python -m experiments.benchmark_swap [points] [unseen] [sweep] [scale] [field]
 """
 
 import argparse
-import multiprocessing
-import sys
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import TypeVar
+from itertools import chain
 
-import jax
 import numpy as np
 
 import orp3d_jax as orp
-from experiments.benchmark_proofs import Row, Timed, peak_memory, print_table, timed
 from experiments.instances import SIZES, TYPES, Instance, add_data_argument, paper_instances, source
+from experiments.measuring import Timed, in_fresh_process, machine, peak_gib, print_table, timed
 from experiments.plain_sweep import fewest_relays, plain_sweep
 from orp3d_jax.problem.levels import levels_of
 
-T = TypeVar("T")
+Row = dict[str, str]  # cells by heading
 _UNSEEN_SEED = 1000  # apart from the seeds that stand in for the paper's instances
 _GAP_POINTS = 8
 _DEFAULTS_UP_TO, _HIGHS_UP_TO = 1000, 10_000  # sensors
@@ -85,21 +82,12 @@ def sweep_rows(instances: list[Instance]) -> Iterator[Row]:
         }
 
 
-def in_fresh_process(work: Callable[[], T], seconds: float | None = None) -> T | None:
-    """`work()` with nothing compiled and its own peak memory; None if it takes more than `seconds`."""
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
-        try:
-            return pool.apply_async(work).get(seconds)
-        except multiprocessing.TimeoutError:
-            return None
-
-
 def cold_run(
     build: Callable[[], orp.Network], algorithm: orp.Algorithm, seconds: float | None
-) -> tuple[Timed[orp.Front], str]:
+) -> tuple[Timed, str]:
     network = build()
     run = timed(lambda: orp.solve(network, algorithm, time_limit=seconds, progress=False).front())
-    return run, peak_memory()
+    return run, f"{peak_gib():.2f}"
 
 
 def spread_points(front: orp.Front) -> np.ndarray:
@@ -108,12 +96,9 @@ def spread_points(front: orp.Front) -> np.ndarray:
 
 def cold_cells(
     build: Callable[[], orp.Network], algorithm: orp.Algorithm, seconds: float | None
-) -> tuple[Timed[orp.Front], Row]:
+) -> tuple[Timed, Row]:
     """One run from a cold start, and its mean gap to the bound at points spread over its front."""
-    outcome = in_fresh_process(partial(cold_run, build, algorithm, seconds))
-    if outcome is None:
-        sys.exit(f"{algorithm.name} gave no answer.")
-    run, memory = outcome
+    run, memory = in_fresh_process(cold_run, build, algorithm, seconds)
     front, some = run.value, spread_points(run.value)
     gap = front.relays[some] / orp.lower_bound(build(), front.energy[some]) - 1
     return run, {
@@ -129,9 +114,9 @@ def cold_cells(
 
 
 def highs_cells(network: orp.Network, energy: float, seconds: float) -> Row:
-    """HiGHS with all of the time for one energy. It overruns its limit, so it is ended at twice that."""
+    """HiGHS with all of the time for one energy."""
     level = int(levels_of(network).at_most(energy))
-    run = timed(partial(in_fresh_process, partial(fewest_relays, network, level, seconds), 2 * seconds))
+    run = timed(partial(fewest_relays, network, level, seconds))
     cells = {"Method": f"HiGHS at {energy * 1e3:.4f} mJ", "s": f"{run.seconds:.1f}", "Relays": "no plan"}
     if run.value is None:
         return cells
@@ -175,7 +160,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=1, help="runs on each instance, for points and unseen")
     parser.add_argument("--unseen", type=int, default=3, help="generated instances of each type")
     parser.add_argument("--sensors", type=int, nargs="+", default=[1000, 10_000, 100_000], help="for scale")
-    parser.add_argument("--seconds", type=int, default=25, help="for a run above 1,000 sensors")
+    parser.add_argument("--seconds", type=int, default=20, help="for a run above 1,000 sensors")
     args = parser.parse_args()
     if unknown := [part for part in args.parts if part not in known]:
         parser.error(f"unknown part {unknown[0]!r}; choose from {', '.join(known)}")
@@ -185,7 +170,7 @@ def main() -> None:
         instances = paper_instances(args.data, terrains=args.terrains)
     except orp.InputError as error:
         parser.error(str(error))
-    print(f"JAX {jax.__version__} on {jax.devices()[0].device_kind}")
+    print(machine())
     tables: dict[str, tuple[str, Callable[[], Iterator[Row]]]] = {
         "points": (f"Exact points on {source(args.data)}", lambda: points_rows(instances, args.seeds)),
         "unseen": (
@@ -197,8 +182,11 @@ def main() -> None:
         "field": ("300 sensors and 3,000 sites, compilation included", field_rows),
     }
     for part in args.parts or known:
-        title, rows = tables[part]
-        print_table(title, rows())
+        title, measure = tables[part]
+        print(f"\n## {title}\n")
+        rows = measure()
+        first = next(rows)
+        print_table(list(first), (list(row.values()) for row in chain([first], rows)))
 
 
 if __name__ == "__main__":
