@@ -23,9 +23,12 @@ def whole_number(name: str, value: object, *, least: int, most: int = 2**31 - 1)
 
 def _finite(value: object) -> float:
     """`value` as a float; NaN, which fails every comparison, for anything but a finite number."""
-    if isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < math.inf:
-        return float(value)
-    return math.nan
+    if not isinstance(value, numbers.Real) or isinstance(value, bool):
+        return math.nan
+    try:
+        return float(value) if math.isfinite(value) else math.nan
+    except OverflowError:  # a huge int
+        return math.nan
 
 
 def positive_number(name: str, value: object, *, or_zero: bool = False) -> float:

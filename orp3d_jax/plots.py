@@ -37,7 +37,7 @@ def plot_front(
         ax.plot(certificate.lower_bound, millijoules, "|", color="black", markersize=9, label="lower bound")
     proven = front.proven if certificate is None else certificate.pareto
     if proven.any():
-        ring = {"facecolors": "none", "edgecolors": _GREEN, "label": "proven optimal"}
+        ring: dict[str, Any] = {"facecolors": "none", "edgecolors": _GREEN, "label": "proven optimal"}
         ax.scatter(front.relays[proven], millijoules[proven], 90, **ring)
     if len(front) and millijoules.max() > 20 * millijoules.min() > 0:
         ax.set_yscale("log")

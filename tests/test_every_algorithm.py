@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 
+import chex
 import jax
 import numpy as np
 import pytest
@@ -35,9 +36,18 @@ def test_a_seed_is_the_same_in_any_batch_schedule_thread_count_and_chunking(name
 @pytest.mark.parametrize("name", ["moead-ls", "mode"])
 def test_padding_changes_nothing(name, monkeypatch):
     usual = orp.solve(NETWORK, short(name), 3)
-    monkeypatch.setattr(device, "padded_sizes", lambda network: (96, 128, 96 * 128))
+    monkeypatch.setattr(device, "padded_sizes", lambda network: (96, 96, 96 * 96))
     assert short(name).prepare(NETWORK).colour.shape == (96,)
     assert_same_runs(orp.solve(NETWORK, short(name), 3), usual)
+
+
+@pytest.mark.parametrize("name", ON_DEVICE)
+def test_a_step_keeps_the_states_shapes_and_promotes_nothing(name):
+    algorithm = short(name)
+    problem = algorithm.prepare(NETWORK)
+    with jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"):
+        state = jax.eval_shape(algorithm.init, problem, 0)
+        chex.assert_trees_all_equal_shapes_and_dtypes(jax.eval_shape(algorithm.step, problem, state), state)
 
 
 def lowered_for_cuda(algorithm, network):

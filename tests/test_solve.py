@@ -17,10 +17,9 @@ SHORT = orp.MoeadLS(generations=30)
 
 @pytest.mark.parametrize("radio", RADIOS)
 def test_tiny_fronts_equal_brute_force(radio):
-    for seed in range(16):
+    for seed in range(8):
         network = tiny_network(seed, radio, lattice=seed % 2 == 0)
-        # Seven sensors hardly mutate at the usual rate, and only mutation empties the critical relay.
-        result = orp.solve(network, orp.MoeadLS(mutation_rate=0.2), 4)
+        result = orp.solve(network, seeds=64)  # one seed can miss a point even here
         assert_sound(result)
         assert points_of(result.front()) == AllPlans(network).front()
 

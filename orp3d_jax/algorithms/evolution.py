@@ -48,16 +48,12 @@ class Evolution(Algorithm):
         return SCHEDULES[problem.schedule].kernel(type(self)._generation, self, problem, state)
 
     @abstractmethod
-    def _offspring(self, problem: Problem, key: jax.Array, population: Any) -> Population:
+    def _offspring(self, problem: Problem, key: jax.Array, population: Population) -> Population:
         """The scored children of one generation."""
 
     @abstractmethod
-    def _survivors(self, problem: Problem, state: State, children: Population) -> Any:
+    def _survivors(self, problem: Problem, state: State, children: Population) -> Population:
         """The next population. `state.archive` already holds the children."""
-
-    def _settle(self, problem: Problem, founders: Population) -> Any:
-        """The first `state.population`, for an algorithm that keeps more there than the plans."""
-        return founders
 
     def _breed(
         self,
@@ -75,7 +71,7 @@ class Evolution(Algorithm):
         founders = first_population(problem, random.bits(key, 0), self.population, start)
         archive = empty_archive(len(problem.sensor_start), len(problem.site_start))
         archive = remember(problem.schedule, archive, founders)
-        return State(key, jnp.zeros((), np.int32), self._settle(problem, founders), archive)
+        return State(key, jnp.zeros((), np.int32), founders, archive)
 
     def _generation(self, problem: Problem, state: State) -> State:
         generation = state.generation + 1

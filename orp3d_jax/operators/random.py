@@ -10,6 +10,8 @@ import numpy as np
 from jax import lax
 from jax.typing import ArrayLike
 
+__all__ = ["below", "bits", "chance", "coin", "seed_key", "uniform"]
+
 _GOLDEN = np.uint32(0x9E3779B9)  # 2³² over the golden ratio: spreads neighbouring counters apart
 
 

@@ -92,7 +92,7 @@ def _all_have_a_site(problem: Problem, plan: jax.Array, wanted: jax.Array) -> ja
             sensor = get(problem.site_sensor, entry)
             return put(counts, sensor, get(counts, sensor) + (get(plan, sensor) != site).astype(np.int32))
 
-        start, degree, _ = entries_of(problem, site)
+        start, degree, _width = entries_of(problem, site)
         return lax.fori_loop(start, start + degree, count, counts)
 
     stuck = schedule.each(wanted, count_in_range, jnp.zeros_like(plan)) == 0  # [N]

@@ -75,7 +75,7 @@ class Sequential:
             def visit_lowest(walk: tuple[jax.Array, T]) -> tuple[jax.Array, T]:
                 bits, state = walk
                 bit = lax.population_count(~bits & (bits - np.uint32(1))).astype(np.int32)
-                return bits & (bits - np.uint32(1)), visit(word * WORD + bit, np.True_, state)
+                return bits & (bits - np.uint32(1)), visit(word * WORD + bit, jnp.asarray(True), state)
 
             return lax.while_loop(lambda walk: walk[0] != 0, visit_lowest, (get(packed, word), state))[1]
 
@@ -101,7 +101,7 @@ class Sequential:
     def only_if(self, wanted: jax.Array, change: Callable[[T], T], state: T) -> T:
         """`change(state)`, in place, which must itself change nothing unless `wanted`: a way to skip work."""
         return lax.while_loop(
-            lambda loop: loop[0], lambda loop: (np.False_, change(loop[1])), (wanted, state)
+            lambda loop: loop[0], lambda loop: (jnp.asarray(False), change(loop[1])), (wanted, state)
         )[1]
 
     def first_confirmed(self, mask: jax.Array, confirm: Test) -> jax.Array:
@@ -132,7 +132,7 @@ class Sequential:
         found = (
             next_from(start)
             if confirm is None
-            else lax.while_loop(lambda search: search[1], confirm_next, (start - 1, np.True_))[0]
+            else lax.while_loop(lambda search: search[1], confirm_next, (start - 1, jnp.asarray(True)))[0]
         )
         return lax.select(found < end, found, NONE)
 
@@ -198,7 +198,7 @@ class Lockstep(Sequential):
             at, state = walk
             return at + 1, visit(get(listed, at), at <= place[-1], state)
 
-        return self.repeat(lambda walk: walk[0] <= place[-1], visit_next, (_ZERO, state))[1]
+        return self.repeat(lambda walk: walk[0] <= place[-1], visit_next, (jnp.asarray(_ZERO), state))[1]
 
     def fill(self, mask: jax.Array, compute: Callable[[jax.Array], T], arrays: T) -> T:
         return jax.tree.map(partial(jnp.where, mask), jax.vmap(compute)(indices(len(mask))), arrays)

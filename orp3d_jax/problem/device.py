@@ -78,7 +78,7 @@ def padded_sizes(network: Network) -> tuple[int, int, int]:
 
 def pad(values: np.ndarray, size: int, fill: float = 0, dtype: type = np.int32) -> np.ndarray:
     """`values` [K] extended to [size]."""
-    padded = np.full(size, fill, dtype)
+    padded: np.ndarray = np.full(size, fill, dtype)
     padded[: len(values)] = values
     return padded
 
