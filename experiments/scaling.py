@@ -20,7 +20,8 @@ from experiments.measuring import in_fresh_process, machine, peak_gib, print_tab
 from orp3d_jax.files.atomic import replacing, write_text
 
 _BOUNDED_POINTS = 8  # of a front, spread evenly
-_BASELINE_SEEDS = 16
+_BASELINE_SEEDS = 4
+_SWAP_SECONDS = 20  # at most, once compiled
 
 
 @dataclass(frozen=True)
@@ -48,12 +49,14 @@ class Measured:
 def measure(case: Case) -> Measured:
     algorithm = orp.MoeadLS(population=case.population) if case.algorithm == "moead-ls" else orp.Swap()
 
-    def set_up_and_solve(generations: int) -> orp.Result:
+    def set_up_and_solve(generations: int, limit: float | None = None) -> orp.Result:
         network = orp.generate(case.family, sensors=case.sensors)
-        return orp.solve(network, replace(algorithm, generations=generations), case.seeds, progress=False)
+        chosen = replace(algorithm, generations=generations)
+        return orp.solve(network, chosen, case.seeds, time_limit=limit, progress=False)
 
+    limit = _SWAP_SECONDS if case.algorithm == "swap" else None
     cold, warm = (timed(lambda: set_up_and_solve(1)).seconds for _ in range(2))
-    result, seconds, _ = timed(lambda: set_up_and_solve(algorithm.generations))
+    result, seconds, _ = timed(lambda: set_up_and_solve(algorithm.generations, limit))
     memory, network, front = peak_gib(), result.network, result.front()
     points = np.unique(np.linspace(0, len(front) - 1, _BOUNDED_POINTS).round().astype(int))
     measured = Measured(
@@ -77,10 +80,9 @@ def cases(sizes: list[int], quick: bool) -> Iterator[Case]:
             yield from (Case("sensors", family, size, algorithm=algorithm) for size in sizes)
     middle = sorted(sizes)[(len(sizes) - 1) // 2]
     yield from (
-        Case("population", sensors=middle, population=size)
-        for size in ((20,) if quick else (10, 40, 160, 640))
+        Case("population", sensors=middle, population=size) for size in ((20,) if quick else (10, 40, 160))
     )
-    yield from (Case("seeds", sensors=middle, seeds=count) for count in ((4,) if quick else (1, 4, 16, 64)))
+    yield from (Case("seeds", sensors=middle, seeds=count) for count in ((4,) if quick else (1, 8, 64)))
 
 
 def draw(results: dict[Case, Measured]) -> Figure:
@@ -102,7 +104,7 @@ def draw(results: dict[Case, Measured]) -> Figure:
         row[0].set_ylabel(label)
     for ax in figure.axes[:3]:
         ax.legend(fontsize=8, frameon=False)
-    figure.suptitle(machine(), fontsize=10)
+    figure.suptitle(f"{machine()}; swap stops after {_SWAP_SECONDS} s", fontsize=10)
     return figure
 
 

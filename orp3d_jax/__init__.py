@@ -1,5 +1,6 @@
 """Relay placement for wireless sensor networks on 3D terrain, batched in JAX."""
 
+from orp3d_jax import metrics
 from orp3d_jax._version import __version__
 from orp3d_jax.algorithms.archive import front_of
 from orp3d_jax.algorithms.base import Algorithm
@@ -10,7 +11,6 @@ from orp3d_jax.algorithms.moead import Moead, MoeadLS
 from orp3d_jax.algorithms.nsga2 import Nsga2, Nsga2LS
 from orp3d_jax.algorithms.spea2 import Spea2
 from orp3d_jax.algorithms.swap import Swap
-from orp3d_jax.analysis import metrics
 from orp3d_jax.analysis.bound import lower_bound
 from orp3d_jax.analysis.certificate import Certificate, certify
 from orp3d_jax.errors import BatteryError, InputError

@@ -9,7 +9,7 @@ from orp3d_jax.algorithms.base import Algorithm, HostAlgorithm, State, Stop, tra
 from orp3d_jax.operators import random
 from orp3d_jax.operators.evaluation import objectives
 from orp3d_jax.operators.offspring import Population, breed, first_population, score_plans
-from orp3d_jax.problem.device import NONE, Problem
+from orp3d_jax.problem.device import NONE, Problem, start_plans
 from orp3d_jax.problem.front import front_of_plans
 
 __all__ = [
@@ -28,6 +28,7 @@ __all__ = [
     "random",
     "remember",
     "score_plans",
+    "start_plans",
     "traced",
 ]
 

@@ -1,6 +1,5 @@
 """Pictures of fronts and plans. Each function draws on the Matplotlib axes given, or on a new figure."""
 
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -90,12 +89,6 @@ def picture_format(path: StrPath) -> str:
     if suffix not in _FORMATS:
         raise InputError(f"{path}: a picture's name must end in one of .{', .'.join(_FORMATS)}.")
     return suffix
-
-
-def load_library() -> None:
-    """Import Matplotlib now, which a command can do while it waits for the solver."""
-    for module in ("figure", "backends.backend_agg", "tri"):
-        import_module(f"matplotlib.{module}")
 
 
 def _new_axes() -> "Axes":

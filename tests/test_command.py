@@ -65,11 +65,12 @@ def test_the_map_rings_the_critical_node():
     assert ring.get_offsets().tolist() == [[40, 0]]
 
 
-def test_ctrl_c_keeps_the_best_so_far(folder):
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_keeps_the_best_so_far(folder, number):
     endless = ["--algorithm", "moead:generations=2000000000", "--checkpoint", "run.npz"]
     process = start("solve", "network.json", "--json", *endless)
     wait_for((folder / "run.npz").exists, process)
-    process.send_signal(signal.SIGINT)
+    process.send_signal(number)
     out, errors = finish(process)
     assert "best so far" in errors
     assert json.loads(out)["front"]

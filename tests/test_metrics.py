@@ -2,8 +2,7 @@ import moocore
 import numpy as np
 import pytest
 
-from orp3d_jax import InputError
-from orp3d_jax.analysis import metrics
+from orp3d_jax import InputError, metrics
 
 INF, NAN = np.inf, np.nan
 

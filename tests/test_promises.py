@@ -30,7 +30,7 @@ before = dict(os.environ), dict(jax.config.values)
 import orp3d_jax
 assert (dict(os.environ), {name: jax.config.values[name] for name in before[1]}) == before
 jax.config.update("jax_num_cpu_devices", 2)  # fails once a backend has started
-heavy = "scipy optax chex highspy matplotlib rasterio pyproj pandas openpyxl tqdm filelock pymoo"
+heavy = "scipy optax chex highspy matplotlib rasterio pyproj pandas openpyxl tqdm pymoo"
 print(*sorted(set(heavy.split()) & set(sys.modules)))
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == []

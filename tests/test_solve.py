@@ -1,5 +1,6 @@
 import threading
 from dataclasses import replace
+from types import SimpleNamespace
 
 import jax
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 
 import orp3d_jax as orp
 from experiments.instances import SIZES, paper_instances
+from orp3d_jax.algorithms import base
 from orp3d_jax.running import programs, runner, solve
 from tests.checks import assert_same_front, assert_same_runs, assert_sound, counting_compilations
 from tests.tiny_networks import RADIOS, AllPlans, points_of, tiny_network
@@ -150,6 +152,37 @@ def test_a_time_limit_ends_endless_runs_and_all_seeds_share_it():
     assert not result.complete.any()
     assert (result.generations > 0).all()
     assert_sound(result)
+
+
+def test_compiling_is_charged_to_no_seed(monkeypatch):
+    clock, advance = [0.0], programs.advance
+
+    def slow_at_first(*arguments, **options):
+        clock[0] = 50.0
+        return advance(*arguments, **options)
+
+    monkeypatch.setattr(base, "time", SimpleNamespace(monotonic=lambda: clock[0]))
+    monkeypatch.setattr(programs, "advance", slow_at_first)
+    assert orp.solve(NETWORK, SHORT, 64, time_limit=100, threads=1).complete.all()
+
+
+def test_seeds_that_never_start_keep_the_warm_start():
+    start, stop = orp.solve(NETWORK, SHORT).front(), threading.Event()
+    stop.set()
+    result = orp.solve(NETWORK, orp.Moead(), 40, start=start, stop=stop)
+    assert not result.complete.any()
+    assert_same_front(result.front(39), start)
+
+
+def test_a_run_is_incomplete_if_any_share_of_its_time_ran_out():
+    class Hasty(base.HostAlgorithm):
+        def run(self, network, seed, start, stop):
+            stop.share(1e-12).now()
+            return start
+
+    start = orp.solve(NETWORK, SHORT)
+    assert orp.solve(NETWORK, Hasty(), start=start).complete.all()
+    assert not orp.solve(NETWORK, Hasty(), start=start, time_limit=100).complete.any()
 
 
 def test_a_stopped_solve_resumes_bit_for_bit(tmp_path, monkeypatch):

@@ -12,9 +12,10 @@ import pytest
 import orp3d_jax as orp
 from experiments.instances import paper_instances
 from orp3d_jax.algorithms.names import ALGORITHMS
+from orp3d_jax.cli.sweep import _own_gpus
 from orp3d_jax.running import batching
-from orp3d_jax.running.runs import Job
-from orp3d_jax.running.sweep.parts import part_files, reading_part
+from orp3d_jax.running.runs import Job, Run
+from orp3d_jax.running.sweep.parts import PartWriter, part_files, reading_part
 from tests.commands import finish, start, wait_for
 
 NETWORKS = {f"n{size}": orp.generate("type2-small", sensors=size, sites=size + 3) for size in (25, 33, 44)}
@@ -80,6 +81,39 @@ def test_every_file_is_checked_before_anything_is_written(tmp_path):
     with pytest.raises(orp.InputError, match=r"(?s)cut\.json.*absent\.json"):
         orp.sweep([NETWORKS["n25"], tmp_path / "cut.json", tmp_path / "absent.json"], out=tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_a_network_that_an_algorithm_refuses_is_found_before_anything_is_written(tmp_path):
+    with pytest.raises(orp.InputError, match="big: fcls weighs"):
+        orp.sweep({"big": orp.generate("fine", sensors=2500)}, [MOEAD, "fcls"], out=tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_long_run_is_written_at_once(tmp_path):
+    network = NETWORKS["n25"]
+    writer = PartWriter(tmp_path, "moead", {network: "n25"}, plans=False)
+    run = Run(network, 0, orp.solve(network, MOEAD).front(), complete=True, seconds=600)
+    for written in (1, 2):
+        writer.add([run])
+        assert len(part_files(tmp_path)) == written
+
+
+def test_a_batch_is_no_larger_than_its_bucket_needs():
+    networks = [*NETWORKS.values(), orp.generate("type1-large")]
+    jobs = [Job(network, np.arange(2, dtype=np.uint32)) for network in networks]
+    for schedule, shapes in (("vmap", {(3, 2), (1, 2)}), ("map", {(1, 8)})):
+        cut = batching.batches(MOEAD, jobs, batching.Placement(jax.devices(), schedule, 1), 4096)
+        assert {batch.shape for batch in cut} == shapes
+
+
+@pytest.mark.parametrize(
+    ("visible", "tasks", "own"),
+    [("3", "4", [0]), ("0,1", "1(x8)", [0, 1]), ("0,1", "2", None), ("", "1", None)],
+)
+def test_a_slurm_task_takes_the_gpus_that_are_its_own(monkeypatch, visible, tasks, own):
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", visible)
+    monkeypatch.setenv("SLURM_STEP_TASKS_PER_NODE", tasks)
+    assert _own_gpus() == own
 
 
 def test_a_foreign_table_is_not_overwritten(tmp_path):

@@ -45,6 +45,9 @@ class Parameters(metaclass=_CheckedKeywords):
         if "name" not in vars(cls):
             cls.name = cls.__name__.lower()
 
+    def check(self, network: Network) -> None:
+        """Raise an `InputError` if this algorithm cannot take `network`. A sweep asks before it starts."""
+
     def _store(self, **checked: Any) -> None:
         """For `__post_init__`: keep the checked values, which are plain ints and floats."""
         vars(self).update(checked)
@@ -83,7 +86,7 @@ class Algorithm(Parameters):
 
     @abstractmethod
     def init(self, problem: Any, seed: ArrayLike, start: jax.Array | None = None) -> Any:
-        """The state before the first generation, from random plans or from the plans `start` [K, N]."""
+        """The state before the first generation, from random plans or from `extend.start_plans` [K, N]."""
 
     @abstractmethod
     def step(self, problem: Any, state: Any) -> Any:
@@ -120,6 +123,8 @@ class Stop:
     def __init__(self, seconds: float | None = None, *requests: threading.Event) -> None:
         self._deadline = math.inf if seconds is None else time.monotonic() + seconds
         self._requests = (threading.Event(), *requests)  # the first is ours, the rest are the caller's
+        self._whole: Stop | None = None
+        self.was_reached = False  # whether this stop, or a share of it, has ended any work
 
     def abandon(self) -> None:
         """End this work, and every share of it."""
@@ -131,11 +136,18 @@ class Stop:
         return 0.0 if asked else max(0.0, self._deadline - time.monotonic())
 
     def now(self) -> bool:
-        return self.seconds_left() == 0
+        if self.seconds_left() > 0:
+            return False
+        stop: Stop | None = self
+        while stop is not None:
+            stop.was_reached, stop = True, stop._whole
+        return True
 
     def share(self, fraction: float) -> "Stop":
         """A stop after `fraction` of the time that is left."""
-        return Stop(self.seconds_left() * fraction, *self._requests)
+        part = Stop(self.seconds_left() * fraction, *self._requests)
+        part._whole = self
+        return part
 
 
 @dataclass(frozen=True, kw_only=True)

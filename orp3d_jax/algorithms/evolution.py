@@ -15,7 +15,8 @@ from orp3d_jax.errors import probability, whole_number
 from orp3d_jax.operators import random
 from orp3d_jax.operators.offspring import Population, breed, first_population
 from orp3d_jax.operators.schedule import SCHEDULES
-from orp3d_jax.problem.device import Problem
+from orp3d_jax.problem.device import Problem, colours_of
+from orp3d_jax.problem.network import Network
 
 MOST_INDIVIDUALS = 10_000  # ranking and the archive compare all pairs
 ENERGY_STEPS = 4096  # the default bound on the steps of an energy reduction
@@ -38,6 +39,9 @@ class Evolution(Algorithm):
             crossover_rate=probability("crossover_rate", self.crossover_rate),
             mutation_rate=probability("mutation_rate", self.mutation_rate),
         )
+
+    def check(self, network: Network) -> None:
+        colours_of(network)
 
     def init(self, problem: Problem, seed: ArrayLike, start: jax.Array | None = None) -> State:
         return SCHEDULES[problem.schedule].kernel(

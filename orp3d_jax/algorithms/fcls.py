@@ -52,8 +52,16 @@ class Fcls(HostAlgorithm):
             iterations=whole_number("iterations", self.iterations, least=0),
         )
 
+    def check(self, network: Network) -> None:
+        n, m = network.n_sensors, network.n_sites
+        if n * max(n, m) > _MOST_CELLS:
+            raise InputError(
+                f"fcls weighs every pair of sites, and {n:,} sensors with {m:,} sites are too many: "
+                f"sensors × max(sensors, sites) may be at most {_MOST_CELLS:,}. Use the algorithm 'swap'."
+            )
+
     def run(self, network: Network, seed: int, start: Front | None, stop: Stop) -> Front:
-        _refuse_too_large(network)
+        self.check(network)
         first_plans = _first_plans(network, start)
         if not len(first_plans):  # no plan meets the battery; the runner reports it
             return front_of_plans(network, lowest_level(network)[1][None])
@@ -62,15 +70,6 @@ class Fcls(HostAlgorithm):
             search = _Search(network, weight, stop.share(1 / (len(weights) - done)))
             plans.append(search.descend(first_plans, self.iterations, np.random.default_rng(seed)))
         return front_of_plans(network, np.stack(plans))
-
-
-def _refuse_too_large(network: Network) -> None:
-    n, m = network.n_sensors, network.n_sites
-    if n * max(n, m) > _MOST_CELLS:
-        raise InputError(
-            f"fcls weighs every pair of sites, and {n:,} sensors with {m:,} sites are too many: "
-            f"sensors × max(sensors, sites) may be at most {_MOST_CELLS:,}. Use the algorithm 'swap'."
-        )
 
 
 def _first_plans(network: Network, start: Front | None) -> np.ndarray:

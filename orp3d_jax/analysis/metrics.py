@@ -8,25 +8,8 @@ not define is NaN, which `mean` skips.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from orp3d_jax.analysis.statistics import as_numbers, friedman, mean, wilcoxon
+from orp3d_jax.analysis.statistics import as_numbers, mean
 from orp3d_jax.errors import InputError
-
-__all__ = [
-    "convergence_ratio",
-    "coverage",
-    "coverage_difference",
-    "exact_points",
-    "excess_relays",
-    "fewest_relays",
-    "friedman",
-    "front_size",
-    "hypervolume",
-    "lowest_energy",
-    "mean",
-    "spread",
-    "wilcoxon",
-    "wins",
-]
 
 _SAME = 1e-12  # relative; two programs that round differently still agree on an energy to this
 

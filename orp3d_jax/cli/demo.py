@@ -1,7 +1,6 @@
 """Generate a network, solve it with many seeds, print the front and draw it."""
 
 import argparse
-from concurrent.futures import ThreadPoolExecutor
 
 from orp3d_jax import plots
 from orp3d_jax.cli import options, output
@@ -20,8 +19,7 @@ def run(args: argparse.Namespace) -> None:
     check_writable(args.plot)
     plots.picture_format(args.plot)
     network = generate("fine", sensors=100)
-    with options.stop_on_interrupt() as stop, ThreadPoolExecutor(1) as background:
-        background.submit(plots.load_library)
+    with options.stop_on_interrupt() as stop:
         result = solve(network, seeds=args.seeds, stop=stop, **options.device_options(args))
     front = result.front()
     print(output.as_table(result, front, None))

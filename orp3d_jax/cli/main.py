@@ -1,6 +1,7 @@
 """The entry point: picks the subcommand, and turns bad input into a message and exit status 2."""
 
 import argparse
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -42,19 +43,20 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     args = build_parser().parse_args(arguments)
-    if arguments is None:  # a program that calls `main` keeps its own JAX settings
+    if arguments is None:  # a program that calls `main` keeps its own settings
         _keep_compiled_programs()
+        gc.freeze()  # tracing makes many objects, and each collection would walk all that was imported
+        gc.set_threshold(50_000)
     try:
         args.run(args)
         sys.stdout.flush()
     except InputError as error:
         print(f"orp3d: error: {error}", file=sys.stderr)
         return BAD_INPUT
-    except MemoryError:
-        print(
-            "orp3d: error: out of memory; use fewer seeds, fewer --threads or a smaller network.",
-            file=sys.stderr,
-        )
+    except (MemoryError, jax.errors.JaxRuntimeError) as error:
+        if not isinstance(error, MemoryError) and "RESOURCE_EXHAUSTED" not in str(error):
+            raise
+        print("orp3d: error: out of memory; lower --threads, --batch-size or --seeds.", file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
         print("orp3d: interrupted.", file=sys.stderr)

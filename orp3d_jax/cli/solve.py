@@ -58,8 +58,11 @@ def run(args: argparse.Namespace) -> None:
         result = solve(network, algorithm, args.seeds, start=start, **limits, **options.device_options(args))
     if not result.complete.all():
         options.note(f"{'Interrupted' if stop.is_set() else 'Time is up'}: this is the best so far.")
-    front = result.front()
-    certificate = certify(network, front) if args.bound else None
+    front, certificate = result.front(), None
+    try:
+        certificate = certify(network, front) if args.bound else None
+    except KeyboardInterrupt:
+        options.note("Interrupted: the front has no bound.")
     try:
         _write_files(args, result, front, certificate)
     finally:  # a full disk must not cost the answer

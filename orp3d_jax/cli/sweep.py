@@ -10,6 +10,7 @@ examples:
 
 import argparse
 import os
+import re
 
 import jax
 
@@ -55,15 +56,16 @@ def run(args: argparse.Namespace) -> None:
         print(done)
         if empty := int((done.runs["points"] == 0).sum()):
             options.note(f"{empty:,} of the runs found no plan within the battery; their hypervolume is 0.")
-    if stop.is_set():
-        options.note("The finished runs are kept, and the same command resumes.")
+    missing = len(networks) * len(set(algorithms)) * args.seeds - int((done.runs["seed"] < args.seeds).sum())
+    if missing > 0:  # this host or another was stopped
+        options.note(f"{missing:,} runs are left. The finished ones are kept, and the same command resumes.")
         raise KeyboardInterrupt
 
 
 def _join_hosts(args: argparse.Namespace) -> None:
-    # Only a job step has a node list; a batch script that runs the command itself is one process.
+    # Only a job step has a node list; a batch script or an interactive shell is one process.
     tasks = os.environ.get("SLURM_STEP_NUM_TASKS") or os.environ.get("SLURM_NTASKS", "1")
-    under_slurm = "SLURM_STEP_NODELIST" in os.environ and tasks != "1"
+    under_slurm = "SLURM_STEP_NODELIST" in os.environ and tasks != "1" and "SLURM_PTY_PORT" not in os.environ
     given = [args.coordinator, args.hosts, args.host_id]
     if not under_slurm:
         if given == [None] * 3:
@@ -78,4 +80,15 @@ def _join_hosts(args: argparse.Namespace) -> None:
         raise InputError(f"--coordinator is {args.coordinator!r}; give HOST:PORT, such as node1:7777.")
     # JAX would listen on every interface, which a sweep within one machine has no need for.
     listen = args.coordinator if host in ("localhost", "127.0.0.1", "[::1]") else None
-    jax.distributed.initialize(args.coordinator, args.hosts, args.host_id, coordinator_bind_address=listen)
+    options.note(f"Waiting for {args.hosts or tasks} processes to join.")
+    jax.distributed.initialize(
+        args.coordinator, args.hosts, args.host_id, _own_gpus(), coordinator_bind_address=listen
+    )
+
+
+def _own_gpus() -> list[int] | None:
+    """All the GPUs that a SLURM task sees, if they are its own. JAX would take number SLURM_LOCALID."""
+    visible = [name for name in os.environ.get("CUDA_VISIBLE_DEVICES", "").split(",") if name]
+    alone = re.fullmatch(r"1(\(x\d+\))?", os.environ.get("SLURM_STEP_TASKS_PER_NODE", ""))
+    own = len(visible) == 1 or (visible and alone)
+    return list(range(len(visible))) if own and "JAX_LOCAL_DEVICE_IDS" not in os.environ else None

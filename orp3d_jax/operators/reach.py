@@ -66,37 +66,41 @@ def may_have_takers(problem: Problem, groups: Groups, limit: jax.Array, spared: 
     has_room = (groups.price <= limit) & (indices(size) != spared)  # [M]
     return SCHEDULES[problem.schedule].screen(
         size,
-        lambda: (_share_a_site if problem.dense else _all_have_a_site)(problem, groups.plan, has_room),
+        lambda: _share_a_site(problem, groups.plan, has_room),
         lambda source: first_taker(problem, groups, source, limit, spared, roughly=True) != NONE,
     )
 
 
 def _share_a_site(problem: Problem, plan: jax.Array, wanted: jax.Array) -> jax.Array:
-    """[M] whether a relay's sensors all reach one other `wanted` [M] site, in one pass over the sensors."""
+    """[M] whether a relay's sensors all reach one other `wanted` [M] site, by intersecting sets of sites."""
+    if problem.dense:
+        site, words = indices(len(wanted))[:, None], pack_bits(wanted)[None]
+        reaches = problem.reaches
+        shared = jnp.where(indices(words.shape[1])[None] == word_of(site), words & ~bit_of(site), words)
+    else:
+        reaches = _other_sites_in_one_word(problem, plan, wanted)[:, None]
+        shared = jnp.full((len(wanted), 1), ~np.uint32(0))
 
     def narrow(sensor: jax.Array, shared: jax.Array) -> jax.Array:
         relay = get(plan, sensor)
-        return put(shared, relay, get(shared, relay) & get(problem.reaches, sensor))
+        return put(shared, relay, get(shared, relay) & get(reaches, sensor))
 
-    site, words = indices(len(wanted))[:, None], pack_bits(wanted)[None]
-    others = jnp.where(indices(words.shape[1])[None] == word_of(site), words & ~bit_of(site), words)  # [M, Q]
-    return largest(lax.fori_loop(np.int32(0), problem.n_sensors, narrow, others).T) != 0
+    return largest(lax.fori_loop(np.int32(0), problem.n_sensors, narrow, shared).T) != 0
 
 
-def _all_have_a_site(problem: Problem, plan: jax.Array, wanted: jax.Array) -> jax.Array:
-    """[M] whether each of a relay's sensors reaches some other `wanted` [M] site."""
-    schedule = SCHEDULES[problem.schedule]
+def _other_sites_in_one_word(problem: Problem, plan: jax.Array, wanted: jax.Array) -> jax.Array:
+    """[N] each sensor's `wanted` [M] sites but its own. Sites share bits, which can only add a false hope."""
 
-    def count_in_range(site: jax.Array, _: jax.Array, counts: jax.Array) -> jax.Array:
-        def count(entry: jax.Array, counts: jax.Array) -> jax.Array:
+    def offer(site: jax.Array, _: jax.Array, words: jax.Array) -> jax.Array:
+        def add(entry: jax.Array, words: jax.Array) -> jax.Array:
             sensor = get(problem.site_sensor, entry)
-            return put(counts, sensor, get(counts, sensor) + (get(plan, sensor) != site).astype(np.int32))
+            bit = (get(plan, sensor) != site).astype(np.uint32) * bit_of(site)  # a `where` would branch
+            return put(words, sensor, get(words, sensor) | bit)
 
-        start, degree, _width = entries_of(problem, site)
-        return lax.fori_loop(start, start + degree, count, counts)
+        start = get(problem.site_start, site)
+        return lax.fori_loop(start, start + get(problem.site_degree, site), add, words)
 
-    stuck = schedule.each(wanted, count_in_range, jnp.zeros_like(plan)) == 0  # [N]
-    return schedule.tally(len(wanted), plan, stuck.astype(np.int32), problem.n_sensors) == 0
+    return SCHEDULES[problem.schedule].each(wanted, offer, jnp.zeros(len(plan), np.uint32))
 
 
 def cheapest_helper(problem: Problem, groups: Groups, source: jax.Array, limit: jax.Array) -> jax.Array:

@@ -13,14 +13,16 @@ import numpy as np
 from orp3d_jax.errors import InputError
 from orp3d_jax.problem.colours import colour_sensors
 from orp3d_jax.problem.flow import level_floor
+from orp3d_jax.problem.front import Front
 from orp3d_jax.problem.levels import levels_of
 from orp3d_jax.problem.network import Network
-from orp3d_jax.problem.ordering import LARGEST_SMALL_NETWORK, in_device_order
+from orp3d_jax.problem.ordering import LARGEST_SMALL_NETWORK, in_device_order, plans_to_device
 
 NONE = np.int32(2**31 - 1)  # above every level, site and count: "there is none"
 WORD = 32  # bits
 _SMALLEST_BUCKET = 64
 _MOST_WORDS = 2**28
+_START_PLANS = 64  # a warm start is stretched or thinned to this many plans, so that it compiles once
 
 
 def static() -> Any:
@@ -88,9 +90,7 @@ def to_device(network: Network, schedule: str) -> Problem:
     links, levels = network._links, levels_of(network)
     n, m, n_links = padded_sizes(network)
     dense = max(n, m) <= LARGEST_SMALL_NETWORK
-    colour = np.arange(network.n_sensors) if dense else colour_sensors(network.sensors, network.link_range)
-    words = -(-n // WORD) if dense else bucket(colour.max() // WORD + 1, 8)
-    _refuse_too_many_words(network, colour, m * words)
+    colour, words = colours_of(network)
     covers = _bit_sets(links.site, colour[links.sensor], m, words)
     # Heights are measured from the floor so that float32 still tells the reachable levels apart.
     height = (levels.energy - levels.energy[level_floor(network)]) / (network.nadir[1] or 1) * network.n_sites
@@ -130,10 +130,25 @@ def _bit_sets(owner: np.ndarray, item: np.ndarray, owners: int, words: int) -> n
     return sets.reshape(owners, words)
 
 
-def _refuse_too_many_words(network: Network, colour: np.ndarray, words: int) -> None:
-    if words > _MOST_WORDS:
+def colours_of(network: Network) -> tuple[np.ndarray, int]:
+    """Each sensor's colour [n], and Q. A network whose bit sets would not fit is refused."""
+    n, m, _ = padded_sizes(network)
+    if max(n, m) <= LARGEST_SMALL_NETWORK:
+        return np.arange(network.n_sensors), -(-n // WORD)
+    colour = colour_sensors(network.sensors, network.link_range)
+    words = bucket(colour.max() // WORD + 1, 8)
+    if m * words > _MOST_WORDS:
         raise InputError(
             f"link_range {network.link_range:g} m puts up to {colour.max() + 1:,} sensors close together, so "
-            f"one plan on {network.n_sites:,} sites would take {words * 4 / 2**30:,.1f} GiB; the limit is "
-            f"{_MOST_WORDS * 4 / 2**30:g} GiB. Shorten the range or use fewer sites."
+            f"one plan on {network.n_sites:,} sites would take {m * words * 4 / 2**30:,.1f} GiB; the limit "
+            f"is {_MOST_WORDS * 4 / 2**30:g} GiB. Shorten the range or use fewer sites."
         )
+    return colour, words
+
+
+def start_plans(network: Network, front: Front) -> np.ndarray:
+    """A warm start as `init` takes it: [K, N] padded plans spread over `front`, lowest energy first."""
+    chosen = front.assignments[np.linspace(len(front) - 1, 0, _START_PLANS).round().astype(int)]
+    return np.pad(
+        plans_to_device(network, chosen), ((0, 0), (0, padded_sizes(network)[0] - network.n_sensors))
+    )

@@ -14,6 +14,7 @@ MAX_LINKS = 30_000_000
 _BYTES_A_LINK = 130  # peak while the tables of a network are built
 _SAMPLED_SENSORS = 512
 _NAMED_SENSORS = 10
+_FEW_PAIRS = 2**16  # measuring them all is quicker than importing SciPy
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,10 +63,23 @@ def pairs_in_range(
     sensors: np.ndarray, sites: np.ndarray, link_range: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Sensor [L], site [L] and squared distance [L] of the pairs in range, by sensor and then site."""
+    few = len(sensors) * len(sites) <= _FEW_PAIRS
+    pairs = np.arange(len(sensors) * len(sites)) if few else _pairs_nearby(sensors, sites, link_range)
+    sensor, site = np.divmod(pairs, len(sites))
+    del pairs
+    squared = np.zeros(len(sensor))
+    for axis in range(3):
+        squared += (sensors[sensor, axis] - sites[site, axis]) ** 2
+    near = np.sqrt(squared) <= link_range
+    return sensor[near].astype(np.int32), site[near].astype(np.int32), squared[near]
+
+
+def _pairs_nearby(sensors: np.ndarray, sites: np.ndarray, link_range: float) -> np.ndarray:
+    """[L] sensor · m + site, rising, of the pairs that a k-d tree finds in range or a hair beyond."""
     from scipy.spatial import KDTree
 
     sensor_tree, site_tree = KDTree(sensors), KDTree(sites)
-    reach = link_range * (1 + 1e-9)  # the tree rounds differently, so the last word is ours
+    reach = link_range * (1 + 1e-9)  # the tree rounds differently, so the last word is the caller's
     if len(sensors) * len(sites) > MAX_LINKS:
         sample = sensors[:: max(1, len(sensors) // _SAMPLED_SENSORS)]
         count = site_tree.query_ball_point(sample, reach, return_length=True).mean() * len(sensors)
@@ -73,13 +87,7 @@ def pairs_in_range(
             count = sensor_tree.count_neighbors(site_tree, reach)
         _refuse_too_many(count, link_range)
     pairs = sensor_tree.sparse_distance_matrix(site_tree, reach, output_type="ndarray")
-    sensor, site = np.divmod(np.sort(pairs["i"].astype(np.int64) * len(sites) + pairs["j"]), len(sites))
-    del pairs
-    squared = np.zeros(len(sensor))
-    for axis in range(3):
-        squared += (sensors[sensor, axis] - sites[site, axis]) ** 2
-    near = np.sqrt(squared) <= link_range
-    return sensor[near].astype(np.int32), site[near].astype(np.int32), squared[near]
+    return np.sort(pairs["i"].astype(np.int64) * len(sites) + pairs["j"])
 
 
 def _refuse_too_many(count: float, link_range: float) -> None:
@@ -93,6 +101,8 @@ def _refuse_too_many(count: float, link_range: float) -> None:
 
 def nearest_site_distance(sensors: np.ndarray, sites: np.ndarray) -> np.ndarray:
     """[n] metres from each sensor to its nearest site."""
+    if len(sensors) * len(sites) <= _FEW_PAIRS:
+        return np.linalg.norm(sensors[:, None] - sites, axis=2).min(axis=1)
     from scipy.spatial import KDTree
 
     return KDTree(sites).query(sensors)[0]

@@ -8,13 +8,14 @@ import jax
 import numpy as np
 
 from orp3d_jax.algorithms.base import Algorithm
+from orp3d_jax.errors import InputError
 from orp3d_jax.operators.schedule import default_devices
-from orp3d_jax.problem.device import bucket
+from orp3d_jax.problem.device import bucket, padded_sizes
 from orp3d_jax.running import programs
 from orp3d_jax.running.runs import Controls, Job
 
-_CPU_STATE_BYTES, _CPU_RUNS = 2**20, 8  # a batch that stays in cache, yet makes Python's share small
-_MEMORY_SHARE = 0.35  # of an accelerator for each of two batches in flight
+_CPU_RUNS, _CPU_SENSORS = 8, 1024  # in a batch: it stays in cache, yet makes Python's share small
+_MEMORY_SHARE = 0.7  # of an accelerator, for the batches of all threads
 _MOST_RUNS = 2**13  # on one device; more would only lengthen the wait for the slowest child
 
 
@@ -38,6 +39,11 @@ class Batch(NamedTuple):
         """How many are real; the rest is filler."""
         return sum(len(row.job.seeds) for row in self.rows)
 
+    @property
+    def size(self) -> tuple[int, int, int]:
+        """The padded sizes of its networks."""
+        return padded_sizes(self.rows[0].job.network)
+
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -45,8 +51,12 @@ def cores() -> int:
 
 def place(algorithm: Algorithm, controls: Controls) -> Placement:
     """Where and how an algorithm runs, unless `controls` say otherwise."""
-    on_cpu = algorithm.prefers_cpu and controls.schedule != "vmap"
-    devices = jax.local_devices(backend="cpu") if on_cpu else default_devices()
+    try:
+        devices = jax.local_devices(backend="cpu") if algorithm.prefers_cpu else default_devices()
+    except RuntimeError as error:
+        raise InputError(
+            f"JAX has no device for {algorithm.name} ({error}); unset JAX_PLATFORMS, or end it in ',cpu'."
+        ) from None
     if devices[0].platform == "cpu":
         return Placement(
             devices, controls.schedule or "map", controls.threads or max(1, cores() // len(devices))
@@ -67,8 +77,12 @@ def batches(
         generation = job.resumed[0].generations if job.resumed else None
         kind = (structure, tuple(np.shape(leaf) for leaf in leaves), generation)
         if kind not in unfilled:
-            capacity = batch_size or runs_that_fit(algorithm, problem, schedule, devices[0])
-            unfilled[kind] = Batch([], _shape(jobs, capacity, schedule, len(devices), threads))
+            alike = [each for each in jobs if padded_sizes(each.network) == padded_sizes(job.network)]
+            if devices[0].platform == "cpu":
+                capacity = batch_size or min(_CPU_RUNS, -(-_CPU_SENSORS // padded_sizes(job.network)[0]))
+            else:
+                capacity = batch_size or runs_that_fit(algorithm, problem, placement)
+            unfilled[kind] = Batch([], _shape(alike, capacity, schedule, len(devices)))
         rows, (most_rows, most_seeds) = unfilled[kind]
         first = 0
         while first < len(job.seeds):
@@ -84,41 +98,28 @@ def batches(
     yield from (batch for batch in unfilled.values() if batch.rows)
 
 
-def _shape(jobs: Sequence[Job], capacity: int, schedule: str, devices: int, threads: int) -> tuple[int, int]:
+def _shape(jobs: Sequence[Job], capacity: int, schedule: str, devices: int) -> tuple[int, int]:
     """(G, S) with at most `capacity` runs on a device. Sizes come from a ladder, to compile seldom."""
     if schedule == "map":
-        return devices, capacity
+        return devices, min(capacity, bucket(max(len(job.seeds) for job in jobs), _CPU_RUNS))
     runs_a_device = -(-sum(len(job.seeds) for job in jobs) // devices)
     seeds = min(capacity, bucket(min(runs_a_device, max(len(job.seeds) for job in jobs)), 1))
     rows_a_device = -(-sum(-(-len(job.seeds) // seeds) for job in jobs) // devices)
     return devices * min(capacity // seeds, bucket(rows_a_device, 1)), seeds
 
 
-def runs_that_fit(algorithm: Algorithm, problem: Any, schedule: str, device: jax.Device) -> int:
-    """How many runs one device takes at a time."""
-    if device.platform == "cpu":
-        state = _one_run(algorithm, problem, schedule, device)[1]
-        size = sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(state))
-        return int(np.clip(_CPU_STATE_BYTES // size, 1, _CPU_RUNS))
-    memory = (device.memory_stats() or {}).get("bytes_limit", 2**32)
-    return int(
-        np.clip(_MEMORY_SHARE * memory // bytes_of_a_run(algorithm, problem, schedule, device), 1, _MOST_RUNS)
-    )
+def runs_that_fit(algorithm: Algorithm, problem: Any, placement: Placement) -> int:
+    """How many runs one accelerator takes at a time."""
+    device, schedule = placement.devices[0], placement.schedule
+    memory = _MEMORY_SHARE * (device.memory_stats() or {}).get("bytes_limit", 2**32) / placement.threads
+    return int(np.clip(memory // bytes_of_a_run(algorithm, problem, schedule, device), 1, _MOST_RUNS))
 
 
 def bytes_of_a_run(algorithm: Algorithm, problem: Any, schedule: str, device: jax.Device) -> int:
     """What the compiler says that one run needs, its network and its working memory included."""
-    problems, states = _one_run(algorithm, problem, schedule, device)
+    problems = jax.tree.map(lambda leaf: np.asarray(leaf)[None], problem)
     where = {"schedule": schedule, "mesh": programs.mesh_of([device])}
+    states = programs.begin.eval_shape(algorithm, problems, np.zeros((1, 1), np.uint32), None, **where)
     lowered = programs.advance.lower(algorithm, problems, states, np.ones((1, 1), bool), np.int32(1), **where)
     needs: Any = lowered.compile().memory_analysis()
     return needs.argument_size_in_bytes + needs.output_size_in_bytes + needs.temp_size_in_bytes
-
-
-def _one_run(algorithm: Algorithm, problem: Any, schedule: str, device: jax.Device) -> tuple[Any, Any]:
-    """The problems [1] and the shapes of the states [1, 1] of a batch of one run."""
-    problems = jax.tree.map(lambda leaf: np.asarray(leaf)[None], problem)
-    where = {"schedule": schedule, "mesh": programs.mesh_of([device])}
-    return problems, programs.begin.eval_shape(
-        algorithm, problems, np.zeros((1, 1), np.uint32), None, **where
-    )

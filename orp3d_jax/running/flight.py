@@ -9,15 +9,11 @@ import numpy as np
 
 from orp3d_jax.algorithms.archive import Archive, archive_front
 from orp3d_jax.algorithms.base import Algorithm
-from orp3d_jax.problem.device import padded_sizes
+from orp3d_jax.problem.device import start_plans
 from orp3d_jax.problem.front import Front
-from orp3d_jax.problem.network import Network
-from orp3d_jax.problem.ordering import plans_to_device
 from orp3d_jax.running import programs
 from orp3d_jax.running.batching import Batch, Placement
 from orp3d_jax.running.runs import Controls, Job, Run, no_worse_than
-
-_START_PLANS = 64  # a warm start is stretched or thinned to this many plans, so that it compiles once
 
 
 class Flight:
@@ -36,7 +32,7 @@ class Flight:
         self._live = np.zeros(batch.shape, bool)
         self._live[tuple(np.transpose(self._real))] = True
         first = batch.rows[0].job
-        start = None if controls.start is None else _start_plans(first.network, controls.start)
+        start = None if controls.start is None else start_plans(first.network, controls.start)
         self._states = programs.begin(
             algorithm, problems, self._grid(lambda job: job.seeds), start, **self._where
         )
@@ -110,11 +106,3 @@ class Flight:
         grid = np.broadcast_to(values[0], (*self._batch.shape, *values.shape[1:])).copy()
         grid[self._live] = values
         return grid
-
-
-def _start_plans(network: Network, start: Front) -> np.ndarray:
-    """[K, N] plans spread evenly over `start`, lowest energy first."""
-    chosen = start.assignments[np.linspace(len(start) - 1, 0, _START_PLANS).round().astype(int)]
-    return np.pad(
-        plans_to_device(network, chosen), ((0, 0), (0, padded_sizes(network)[0] - network.n_sensors))
-    )

@@ -11,7 +11,6 @@ from jax.sharding import NamedSharding
 
 from orp3d_jax.algorithms.base import Algorithm, HostAlgorithm, Stop
 from orp3d_jax.algorithms.names import AnyAlgorithm
-from orp3d_jax.problem.device import padded_sizes
 from orp3d_jax.problem.network import Network
 from orp3d_jax.running import programs
 from orp3d_jax.running.batching import Batch, Placement, batches, cores, place
@@ -50,16 +49,16 @@ def _until_stopped(tasks: Iterator[Any], stop: Stop) -> Iterator[Any]:
 def _run_on_host(
     algorithm: HostAlgorithm, network: Network, seed: int, controls: Controls, shares: TimeShares
 ) -> list[Run]:
-    if (stop := shares.take(1)) is None:
+    if not shares.admits():
         return []
-    began, start, undisturbed = time.perf_counter(), controls.start, True
+    stop, began, start = shares.take(1), time.perf_counter(), controls.start
     if (opening := algorithm.head_start()) is not None:
         alone = Controls(controls.schedule, threads=1, start=start, stop=stop.share(0.5))
         [[run]] = run_jobs(opening, [Job(network, np.array([seed], np.uint32))], alone)
-        start, undisturbed = run.front, run.complete
+        start = run.front
     front = no_worse_than(start, algorithm.run(network, seed, start, stop))
     controls.progress(1)
-    complete = bool(front.proven.all()) or (undisturbed and not stop.now())
+    complete = bool(front.proven.all()) or not (stop.now() or stop.was_reached)
     return [Run(network, seed, front, complete=complete, seconds=time.perf_counter() - began)]
 
 
@@ -69,20 +68,19 @@ class _DeviceRunner:
     def __init__(
         self, algorithm: Algorithm, controls: Controls, placement: Placement, shares: TimeShares
     ) -> None:
-        self._algorithm, self._controls, self._placement, self._shares = (
-            algorithm,
-            controls,
-            placement,
-            shares,
-        )
+        self._algorithm, self._controls = algorithm, controls
+        self._placement, self._shares = placement, shares
         self._placed: tuple[list[Any], Any] = ([], None)  # the last batch's problems, on host and device
         self._chunk: dict[Any, int] = {}  # generations that take about _CHUNK_SECONDS, by size of network
 
     def run(self, batch: Batch) -> list[Run]:
-        if (stop := self._shares.take(batch.runs)) is None:
+        if not self._shares.admits():
             return []
         controls, saved = self._controls, time.perf_counter()
         flight = Flight(self._algorithm, batch, self._problems(batch), self._placement, controls)
+        if batch.size not in self._chunk and not (flight.complete or controls.stop.now()):
+            self._advance_a_chunk(flight, batch, controls.stop)  # may compile, which is no one batch's cost
+        stop = self._shares.take(batch.runs)
         while not (flight.complete or stop.now()):
             if controls.snapshot and time.perf_counter() - saved >= controls.snapshot_seconds:
                 controls.snapshot(flight.runs(with_state=True))
@@ -91,13 +89,12 @@ class _DeviceRunner:
         return flight.runs(with_state=controls.snapshot is not None and not flight.complete)
 
     def _advance_a_chunk(self, flight: Flight, batch: Batch, stop: Stop) -> None:
-        size = padded_sizes(batch.rows[0].job.network)
-        chunk, before, began = self._chunk.get(size, 1), flight.generations, time.perf_counter()
+        chunk, before, began = self._chunk.get(batch.size, 1), flight.generations, time.perf_counter()
         steps = flight.advance(chunk)
         affordable = (
             steps * min(_CHUNK_SECONDS, stop.seconds_left() or np.inf) / (time.perf_counter() - began)
         )
-        self._chunk[size] = int(np.clip(affordable, 1, min(_CHUNK_GROWTH * chunk, 2**30)))
+        self._chunk[batch.size] = int(np.clip(affordable, 1, min(_CHUNK_GROWTH * chunk, 2**30)))
         self._controls.progress(batch.runs * (flight.generations - before) / self._algorithm.generations)
 
     def _problems(self, batch: Batch) -> Any:

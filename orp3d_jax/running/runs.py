@@ -84,10 +84,15 @@ class TimeShares:
         self._started = False
         self._lock = threading.Lock()
 
-    def take(self, runs: int) -> Stop | None:
-        """The stop for the next `runs` runs; None if time is up. The first runs always start."""
+    def admits(self) -> bool:
+        """Whether further runs may start. The first always do, so that there is a result."""
+        with self._lock:
+            first, self._started = not self._started, True
+        return first or not self._stop.now()
+
+    def take(self, runs: int) -> Stop:
+        """The stop for the next `runs` runs."""
         with self._lock:
             fraction = min(1.0, self._threads * runs / self._waiting)
-            late = self._started and self._stop.now()
-            self._waiting, self._started = self._waiting - runs, True
-        return None if late else self._stop.share(fraction)
+            self._waiting -= runs
+        return self._stop.share(fraction)

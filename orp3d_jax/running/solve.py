@@ -23,7 +23,7 @@ from orp3d_jax.running.packing import pack_fronts, pad_fronts
 from orp3d_jax.running.progress import progress_bar
 from orp3d_jax.running.result import Result
 from orp3d_jax.running.runner import run_jobs
-from orp3d_jax.running.runs import Controls, Job, Run
+from orp3d_jax.running.runs import Controls, Job, Run, no_worse_than
 from orp3d_jax.running.settings import Seeds, as_controls, as_record, as_seeds, parameters_of
 
 
@@ -72,7 +72,8 @@ def solve(
         else Checkpoint(checkpoint, network, _settings(network, algorithm, controls))
     )
     found = _run(network, algorithm, np.unique(seed_array), controls, saved, progress)
-    runs = [found.get(seed) or Run(network, seed, no_plans(network)) for seed in seed_array.tolist()]
+    unstarted = no_worse_than(controls.start, no_plans(network))
+    runs = [found.get(seed) or Run(network, seed, unstarted) for seed in seed_array.tolist()]
     _check_battery(network, runs)
     common = {"network": network, "algorithm": algorithm.name, "parameters": parameters_of(algorithm)}
     common.update(seeds=seed_array, seconds=time.perf_counter() - began)

@@ -1,6 +1,7 @@
 """The processes of a `jax.distributed` job. They share a folder and exchange only a few words."""
 
 import itertools
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -40,6 +41,8 @@ def together() -> Iterator[None]:
     try:
         yield
     except Exception as error:
+        if jax.process_count() > 1:  # the others may have hours of work left
+            logging.getLogger(__name__).warning("%s Waiting for the other hosts to finish.", error)
         exchange(f"host {jax.process_index()}: {error}")
         raise
     if failures := [message for message in exchange("") if message]:

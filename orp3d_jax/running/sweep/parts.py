@@ -44,7 +44,9 @@ class PartWriter:
                 self._bytes += self._held[-1].front.assignments.nbytes
         now = time.monotonic()
         pause = min(_MOST_SECONDS, max(_FIRST_SECONDS, _SHARE_OF_ELAPSED * (now - self._began)))
-        due = now - self._written >= pause or self._bytes >= _MOST_BYTES or len(self._held) >= _MOST_RUNS
+        # Long runs finish together, and the next call may be a whole run away.
+        at_stake = max(now - self._written, sum(run.seconds for run in runs))
+        due = at_stake >= pause or self._bytes >= _MOST_BYTES or len(self._held) >= _MOST_RUNS
         return due and self.flush()
 
     def flush(self) -> bool:

@@ -4,6 +4,7 @@ import copy
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import MISSING, dataclass, fields
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -59,10 +60,13 @@ class Request:
 def as_request(
     networks: Networks, algorithms: Algorithms, seeds: Seeds, plans: bool, record: Iterable[int]
 ) -> Request:
-    labelled = _algorithms(algorithms)
-    return Request(
-        load_networks(networks), labelled, np.unique(as_seeds(seeds)), bool(plans), as_generations(record)
-    )
+    labelled, named = _algorithms(algorithms), load_networks(networks)
+    for (name, network), algorithm in product(named.items(), labelled.values()):
+        try:
+            algorithm.check(network)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+    return Request(named, labelled, np.unique(as_seeds(seeds)), bool(plans), as_generations(record))
 
 
 def load_networks(choices: Networks, read: Callable[[Any], Network] = load) -> dict[str, Network]:

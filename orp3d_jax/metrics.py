@@ -1,0 +1,34 @@
+"""Measures of fronts, over many runs at once, and the rank tests; docs/metrics.md defines them."""
+
+from orp3d_jax.analysis.metrics import (
+    convergence_ratio,
+    coverage,
+    coverage_difference,
+    exact_points,
+    excess_relays,
+    fewest_relays,
+    front_size,
+    hypervolume,
+    lowest_energy,
+    mean,
+    spread,
+    wins,
+)
+from orp3d_jax.analysis.statistics import friedman, wilcoxon
+
+__all__ = [
+    "convergence_ratio",
+    "coverage",
+    "coverage_difference",
+    "exact_points",
+    "excess_relays",
+    "fewest_relays",
+    "friedman",
+    "front_size",
+    "hypervolume",
+    "lowest_energy",
+    "mean",
+    "spread",
+    "wilcoxon",
+    "wins",
+]
