@@ -195,6 +195,7 @@ class TestFiles:
             ({"batery": 3}, "Did you mean 'battery'"),
             ({"blocked": [[0], [0, 1]]}, "blocked"),
             ({"version": 2}, "upgrade"),
+            ({"version": "1"}, "plain number"),
         ],
     )
     def test_mistakes_are_named(self, saved, change, message):

@@ -64,10 +64,9 @@ def _check_keys(document: Any) -> None:
     wanted = f"a network file is a JSON object with the keys {', '.join(_REQUIRED)}"
     if not isinstance(document, dict):
         raise InputError(f"holds {reprlib.repr(document)}; {wanted}.")
-    if document.get("version", FORMAT_VERSION) != FORMAT_VERSION:
-        raise InputError(
-            f"version is {document['version']!r}, but this release reads {FORMAT_VERSION}; upgrade orp3d-jax."
-        )
+    if (version := document.get("version", FORMAT_VERSION)) != FORMAT_VERSION:
+        fix = "upgrade orp3d-jax" if isinstance(version, int) else "write it as a plain number"
+        raise InputError(f"version is {version!r}, but this release reads {FORMAT_VERSION}; {fix}.")
     if missing := [key for key in _REQUIRED if key not in document]:
         raise InputError(f"has no key {missing[0]!r}, only {reprlib.repr(list(document))}; {wanted}.")
     # Other keys are descriptive, but a misspelt setting must not be dropped in silence.
