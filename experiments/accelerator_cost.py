@@ -2,11 +2,12 @@
 
 python -m experiments.accelerator_cost
 
-Trips are counted as the "vmap" schedule runs. A trip's kernels and bytes are what the compiler adds to its
-own account of the program when that loop's body is written twice.
+Trips are counted as the "vmap" schedule runs. A trip's kernels and bytes are what the compiled program
+gains when that loop's body is written twice.
 """
 
 import argparse
+import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -22,6 +23,7 @@ from orp3d_jax.operators.schedule import SCHEDULES, Lockstep
 
 # Assumptions of the projection, typical of a data-centre GPU.
 KERNEL_SECONDS, BYTES_A_SECOND = 5e-6, 1e12
+_READ_FOR_WRITTEN = 8  # what a kernel that looks rows up is taken to read of each table, at most
 
 
 class Case(NamedTuple):
@@ -75,13 +77,34 @@ def mean_trips(problem: Any, states: Any, generations: int) -> dict[int, float]:
 
 
 def static_cost(problem: Any, states: Any, doubled: int | None) -> np.ndarray:
-    """[2] kernels and bytes of a generation in which each loop takes one trip, and the loop `doubled` two."""
+    """`count_kernels` for a generation in which each loop takes one trip, and the loop `doubled` two."""
     schedule = Watched(lambda loop, step: (lambda state: step(step(state))) if loop == doubled else step)
-    compiled = compile_generation(problem, states, schedule)
-    kernels = re.findall(
-        r" (?:fusion|copy)\(", re.sub(r"(?ms)^%(?:fused|wrapped)_.*?^}", "", compiled.as_text())
-    )
-    return np.array([len(kernels), compiled.cost_analysis()["bytes accessed"]])
+    return count_kernels(compile_generation(problem, states, schedule).as_text())
+
+
+def count_kernels(hlo: str) -> np.ndarray:
+    """[3] the kernels of an optimised program, the bytes that they move, and the bytes of plain copies.
+
+    XLA's own cost analysis charges a look-up for its whole table, which would swamp everything else.
+    """
+    bodies = dict(re.findall(r"(?ms)^(?:ENTRY )?%(\S+) \([^\n]*\{\n(.*?)^}", hlo))
+    fused = set(re.findall(r"calls=%([\w.-]+)", hlo))
+    total = np.zeros(3)
+    for body in (body for name, body in bodies.items() if name not in fused):
+        size = {
+            name: (1 if kind == "pred" else 4) * math.prod(map(int, re.findall(r"\d+", shape)))
+            for name, kind, shape in re.findall(r"%(\S+) = (\w+)\[([\d,]*)\]", body)
+        }
+        for name, kind, operands, rest in re.findall(r"%(\S+) = \S+ (fusion|copy)\((.*?)\)(.*)", body):
+            inside = "".join(bodies[called] for called in re.findall(r"calls=%([\w.-]+)", rest))
+            read, written = [size.get(each, 0) for each in re.findall(r"%([\w.-]+)", operands)], size[name]
+            if re.search(r"ROOT .* (scatter|dynamic-update-slice)\(", inside):  # in place
+                read = [each for each in read if each < written]
+                written = max(read, default=0)
+            if re.search(r" (gather|dynamic-slice)\(", inside):  # reads some rows only
+                read = [min(each, _READ_FOR_WRITTEN * written) for each in read]
+            total += [1, written + sum(read), written * (kind == "copy")]
+    return total
 
 
 def row(case: Case) -> list[str]:
@@ -89,7 +112,7 @@ def row(case: Case) -> list[str]:
     problem = algorithm.prepare(orp.generate(case.kind, sensors=case.sensors), "vmap")
     states = jax.jit(jax.vmap(algorithm.init, (None, 0)))(problem, np.arange(case.runs))
     trips, once = mean_trips(problem, states, case.generations), static_cost(problem, states, None)
-    kernels, size = once + sum(
+    kernels, size, copied = once + sum(
         (count - 1) * (static_cost(problem, states, loop) - once) for loop, count in trips.items()
     )
     streaming = algorithm.generations * size / BYTES_A_SECOND
@@ -97,7 +120,7 @@ def row(case: Case) -> list[str]:
     measured = [f"{case.sensors:,}", str(case.runs), f"{sum(trips.values()):,.0f}", f"{kernels:,.0f}"]
     return [
         *measured,
-        f"{size / case.runs / 1e6:,.1f}",
+        *(f"{each / case.runs / 1e6:,.2f}" for each in (size, copied)),
         f"{case.runs / batch:,.3g}",
         f"{case.runs / streaming:,.4g}",
     ]
@@ -115,7 +138,7 @@ def main() -> None:
         f"{machine()}\n"
         f"Projections assume {KERNEL_SECONDS * 1e6:g} µs a kernel and {BYTES_A_SECOND / 1e12:g} TB/s.\n"
     )
-    head = ["Sensors", "Runs in the batch", "Trips", "Kernels", "MB a run"]
+    head = ["Sensors", "Runs in the batch", "Trips", "Kernels", "MB a run", "Of which copies"]
     print_table([*head, "Projected runs/s", "Projected runs/s, large batch"], rows(quick))
 
 
