@@ -17,7 +17,7 @@ from experiments.plain_sweep import fewest_relays, plain_sweep
 from orp3d_jax.problem.levels import levels_of
 
 Row = dict[str, str]  # cells by heading
-_UNSEEN_SEED = 1000  # apart from the seeds that stand in for the paper's instances
+_UNSEEN_SEED = 5000  # apart from the seeds of the stand-in instances and of those that set the defaults
 _GAP_POINTS = 8
 _DEFAULTS_UP_TO, _HIGHS_UP_TO = 1000, 10_000  # sensors
 _ENDLESS = 2**31 - 1  # generations
